@@ -1,0 +1,48 @@
+"""Coverage maps and channel plans for fixed wireless networks.
+
+The names in `__all__` are the public interface. Every module and everything else is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from visada.errors import InfeasibleError, InputError, VisadaError
+from visada.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from visada.workflows.benchmark import solve
+    from visada.workflows.example import init
+    from visada.workflows.network import assign, draw_coverage, plan
+    from visada.workflows.one_path import profile
+    from visada.workflows.result import Result
+
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Result",
+    "VisadaError",
+    "assign",
+    "draw_coverage",
+    "init",
+    "plan",
+    "profile",
+    "solve",
+]
+
+_HOMES = {
+    "Result": "result",
+    "assign": "network",
+    "draw_coverage": "network",
+    "init": "example",
+    "plan": "network",
+    "profile": "one_path",
+    "solve": "benchmark",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import a job when it is first used, so that the command line starts at once."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'visada' has no attribute {name!r}")
+    return getattr(import_module(f"visada.workflows.{_HOMES[name]}"), name)

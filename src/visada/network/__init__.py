@@ -1,0 +1,1 @@
+"""Frozen values that describe a network: its band, antennas, sectors and subscribers."""

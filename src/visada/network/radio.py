@@ -1,0 +1,78 @@
+"""The band, the modulations and the subscribers' radio."""
+
+import math
+from dataclasses import dataclass
+
+from visada.network.antenna import Antenna
+from visada.propagation.free_space import noise_dbm
+
+POLARISATIONS = ("V", "H")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Band:
+    """Evenly spaced channels, which count from 1."""
+
+    first_mhz: float
+    spacing_mhz: float
+    channels: int
+    bandwidth_mhz: float
+    polarisations: tuple[str, ...] = POLARISATIONS
+    adjacent_rejection_db: tuple[float, ...] = (21.0, 46.0)
+    xpd_db: float = 25.0
+
+    @property
+    def centre_ghz(self) -> float:
+        return self.frequency_mhz((1 + self.channels) / 2) / 1000
+
+    @property
+    def leakage(self) -> tuple[float, ...]:
+        """The share of a carrier's power that enters a receiver 0, 1, 2... channels away."""
+        return (1.0, *(10 ** (-db / 10) for db in self.adjacent_rejection_db))
+
+    def frequency_mhz(self, channel: float) -> float:
+        return self.first_mhz + (channel - 1) * self.spacing_mhz
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Modulation:
+    """What a modulation needs, and what it gives."""
+
+    name: str
+    sinr_db: float
+    bits_per_hz: float
+    sensitivity_dbm: float = -math.inf
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Subscriber:
+    """The terminal that stands at every pixel."""
+
+    height_m: float
+    antenna: Antenna
+    loss_db: float = 0.0
+    noise_figure_db: float = 6.0
+    on_roof: bool = False
+
+    @property
+    def datum(self) -> str:
+        return "roof" if self.on_roof else "ground"
+
+    def noise_dbm(self, band: Band) -> float:
+        return noise_dbm(bandwidth_mhz=band.bandwidth_mhz, noise_figure_db=self.noise_figure_db)
+
+
+def ieee_802_16(bandwidth_mhz: float) -> tuple[Modulation, ...]:
+    """Return the single-carrier modulations at a bit error rate of 1e-6.
+
+    The symbol rate is 0.8 of the bandwidth (roll-off 0.25). Andrade 2006, Tables 5.1 to 5.4.
+    """
+    symbols_db = 10 * math.log10(0.8 * bandwidth_mhz)
+    return tuple(
+        Modulation(name=name, sinr_db=sinr, bits_per_hz=bits, sensitivity_dbm=base + symbols_db)
+        for name, sinr, bits, base in (
+            ("QPSK", 13.3, 1.6, -90),
+            ("16-QAM", 20.3, 3.2, -83),
+            ("64-QAM", 26.4, 4.8, -74),
+        )
+    )

@@ -1,0 +1,71 @@
+"""Sectors, the masts that carry them, and the carriers that they transmit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from visada.network.antenna import Antenna, Pointing
+
+
+class Carrier(NamedTuple):
+    channel: int
+    polarisation: str
+
+    def __str__(self) -> str:
+        return f"{self.channel}{self.polarisation}"
+
+
+Plan = Sequence[tuple[Carrier, ...]]
+"""Each sector's carriers, in the order of the table."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Mast:
+    """One antenna position. All sectors that share it share one trace."""
+
+    lat: float
+    lon: float
+    height_m: float
+    datum: str = "ground"
+    """What the height is above: "ground", "roof" or "sea"."""
+
+    def amsl_m(self, ground_amsl_m: float, roof_m: float) -> float:
+        return (
+            self.height_m
+            + {"ground": ground_amsl_m, "roof": ground_amsl_m + roof_m, "sea": 0}[self.datum]
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tuning:
+    """What the table says of a sector's carriers: what they are, and what they may become."""
+
+    count: int = 1
+    channels: tuple[int, ...] = ()
+    polarisations: tuple[str, ...] = ()
+    locked: bool = False
+    allowed_channels: frozenset[int] | None = None
+    fixed_polarisation: str | None = None
+
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        """The carriers in service: none, unless both channels and polarisations are given."""
+        return tuple(map(Carrier, self.channels, self.polarisations))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sector:
+    name: str
+    site: str
+    mast: Mast
+    pointing: Pointing
+    antenna: Antenna
+    power_dbm: float
+    loss_db: float = 0.0
+    tuning: Tuning = Tuning()
+    place: str = ""
+    """The file and line that it came from, for messages."""
+
+    @property
+    def eirp_dbm(self) -> float:
+        return self.power_dbm + self.antenna.gain_dbi - self.loss_db

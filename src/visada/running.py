@@ -1,0 +1,69 @@
+"""What one run shares: its threads, its progress reports and its warnings."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from visada.errors import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Progress = Callable[[str, float], None]
+"""Called with a stage's name and the share of it that is done, 0 to 1."""
+
+
+class Run:
+    """Spreads work over threads (the kernels release the GIL), and collects warnings."""
+
+    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
+        if threads is not None and threads < 1:
+            raise InputError(f"threads is {threads}. Give 1 or more, or leave it out to use all.")
+        self.threads = threads or _cores()
+        self.warnings: list[str] = []
+        self._progress = progress
+        self._shown: dict[str, float] = {}
+        self._stopping = False
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def report(self, stage: str | None, share: float) -> None:
+        """Tell of progress. In a task that is no longer wanted, raise to end it."""
+        if self._stopping:
+            raise CancelledError
+        share = min(share, 1.0)
+        if (
+            stage
+            and self._progress
+            and (share in (0, 1) or share > self._shown.get(stage, 0) + 0.005)
+        ):
+            self._shown[stage] = share
+            self._progress(stage, share)
+
+    def map(
+        self, stage: str | None, task: Callable[[Item], Outcome], items: Sequence[Item]
+    ) -> Iterator[Outcome]:
+        """Yield each item's outcome in order, with only a few in memory at a time."""
+        self.report(stage, 0)
+        pending: deque[Future[Outcome]] = deque()
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            for done in range(len(items)):
+                ahead = items[done + len(pending) : done + 3 * self.threads]
+                pending.extend(pool.submit(task, item) for item in ahead)
+                yield pending.popleft().result()
+                self.report(stage, (done + 1) / len(items))
+        except BaseException:
+            self._stopping = True
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+            self._stopping = False
+
+
+def _cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
