@@ -1,0 +1,1 @@
+"""The land and what stands on it: tiles joined on a metric grid, and rays traced over them."""

@@ -1,0 +1,142 @@
+"""The ground and the obstacles on it, for any window of the grid."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from visada.propagation.checks import Floats
+from visada.terrain.grid import Grid, Window
+from visada.terrain.mosaic import Mosaic
+from visada.terrain.shapes import Shapes
+from visada.terrain.tiles import Tile
+
+MEASURED, FILLED, MISSING = range(3)
+_TILE_CELLS = 512
+_TILES_KEPT = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terrain:
+    """The files and choices that describe the land, before any grid is laid over them."""
+
+    dem: tuple[Tile, ...] = ()
+    flat_m: float | None = None
+    missing: str = "error"
+    surface: tuple[Tile, ...] = ()
+    clutter: tuple[Tile, ...] = ()
+    vegetation: tuple[Tile, ...] = ()
+    footprints: Shapes | None = None
+
+    @property
+    def obstacle_tiles(self) -> tuple[Tile, ...]:
+        return self.surface + self.clutter + self.vegetation
+
+
+class Patch(NamedTuple):
+    """Heights above sea level; NaN where the ground is unknown."""
+
+    ground: Floats
+    roof: Floats
+    """The highest thing that one can stand on."""
+    top: Floats
+    """The highest thing that blocks a ray."""
+    quality: NDArray[np.uint8]
+
+
+class Land:
+    """Terrain on a grid. Squares are resampled when first needed; the latest few are kept."""
+
+    def __init__(self, terrain: Terrain, grid: Grid, near_lon: float) -> None:
+        self.terrain, self.grid = terrain, grid
+        self.footprints = terrain.footprints.to_crs(grid.crs) if terrain.footprints else None
+        self.bare = not (terrain.obstacle_tiles or terrain.footprints)
+        self._dem = Mosaic(terrain.dem, "ground", near_lon)
+        self._surface = Mosaic(terrain.surface, "surface", near_lon)
+        self._clutter = [Mosaic([tile], "clutter", near_lon) for tile in terrain.clutter]
+        self._vegetation = [Mosaic([tile], "clutter", near_lon) for tile in terrain.vegetation]
+        self._kept: OrderedDict[Window, list[Patch]] = OrderedDict()
+        self._locks = [threading.Lock() for _ in range(64)]
+        self._keeping = threading.Lock()
+
+    def read(self, window: Window) -> Patch:
+        ground = np.empty(window.shape, np.float32)
+        roof, top = (ground, ground) if self.bare else (ground.copy(), ground.copy())
+        patch = Patch(ground, roof, top, np.empty(window.shape, np.uint8))
+        for square in window.tiles(_TILE_CELLS):
+            part, source = square.overlap(window), self._square(square)
+            for layer in (0, 3) if self.bare else range(4):
+                patch[layer][part.within(window)] = source[layer][part.within(square)]
+        return patch
+
+    def ground_at(self, lon: float, lat: float) -> tuple[float, int]:
+        """Return the ground's height at one place, from the source files, and its quality."""
+        if self.terrain.flat_m is not None:
+            return self.terrain.flat_m, MEASURED
+        height_m, filled = self._dem.at(lon, lat)
+        if np.isnan(height_m):
+            return 0.0 if self.terrain.missing == "sea" else height_m, MISSING
+        return height_m, FILLED if filled else MEASURED
+
+    def roof_at(self, lon: float, lat: float) -> float:
+        """Return how far the roof at one place is above the ground; 0 if there is none."""
+        heights = [0.0, self._surface.at(lon, lat)[0] - self.ground_at(lon, lat)[0]]
+        heights += [layer.at(lon, lat)[0] for layer in self._clutter]
+        if self.footprints:
+            x, y = self.grid.xy(*self.grid.row_col(lon, lat))
+            heights += list(self.footprints.values[self.footprints.holding(x, y)])
+        return float(np.nanmax(heights))
+
+    @cached_property
+    def traced_buildings(self) -> shapely.Geometry:
+        """Where buildings are known one by one, in the grid's CRS."""
+        outlines = [self.footprints.outline] if self.footprints else []
+        for tile in self.terrain.surface + self.terrain.clutter:
+            xy = self.grid.xy(*self.grid.row_col(*tile.outline_lon_lat))
+            if np.isfinite(xy).all():
+                outlines.append(shapely.Polygon(np.transpose(xy)))
+        return shapely.union_all(outlines)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        terrain, grid = self.terrain, self.grid
+        layers = (terrain.dem, terrain.surface, terrain.clutter, terrain.vegetation)
+        files = [[tile.fingerprint() for tile in layer] for layer in layers]
+        shapes = self.footprints and self.footprints.fingerprint()
+        lattice = (grid.crs.srs, grid.cell, grid.west, grid.north)
+        return repr((files, shapes, lattice, terrain.flat_m, terrain.missing))
+
+    def _square(self, square: Window) -> Patch:
+        with self._keeping:
+            slot = self._kept.setdefault(square, [])
+            self._kept.move_to_end(square)
+            if len(self._kept) > _TILES_KEPT:
+                self._kept.popitem(last=False)
+        with self._locks[hash(square) % len(self._locks)]:
+            if not slot:
+                slot.append(self._resample(square))
+        return slot[0]
+
+    def _resample(self, window: Window) -> Patch:
+        ground, filled = self._dem.on_grid(self.grid, window)
+        if self.terrain.flat_m is not None:
+            ground[:] = self.terrain.flat_m
+        quality = np.where(np.isnan(ground), MISSING, filled * FILLED).astype(np.uint8)
+        if self.terrain.missing == "sea":
+            ground[quality == MISSING] = 0
+        if self.bare:
+            return Patch(ground, ground, ground, quality)
+        built = np.fmax(self._surface.on_grid(self.grid, window)[0] - ground, 0)
+        for layer in self._clutter:
+            built = np.fmax(built, layer.on_grid(self.grid, window)[0])
+        if self.footprints:
+            built = np.fmax(built, self.footprints.burn(self.grid, window))
+        grown = built
+        for layer in self._vegetation:
+            grown = np.fmax(grown, layer.on_grid(self.grid, window)[0])
+        return Patch(ground, ground + built, ground + grown, quality)

@@ -1,0 +1,343 @@
+"""One ray from a mast: its samples, its running hull, and the loss to any point along it.
+
+Heights are measured from the mast's antenna and lowered by the Earth's curvature, so that every
+path is a straight line. The edges that can matter then lie on the samples' upper convex hull, and
+neighbouring receivers find theirs at nearly the same vertex: the work per receiver is about
+constant.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from visada.compiled import inlined, kernel
+from visada.propagation import diffraction
+from visada.propagation.checks import Floats
+from visada.propagation.diffraction import (
+    LOSSLESS_NU,
+    WAVELENGTH_M_GHZ,
+    bullington_nu,
+    grazing_point_m,
+    rounding_db,
+    sphere_db,
+    trend_ends_m,
+)
+
+for _formula in diffraction.SCALAR_STEPS:
+    register_jitable(_formula)
+
+UNKNOWN = 0xFFFF
+"""A path's code is its loss in hundredths of a dB, doubled, plus 1 in line of sight; or this."""
+
+_LONGEST_GAP = 3  # unknown samples that a ray may graze along the terrain's edge
+_NU_STEPS, _TABLED_NU = 64, 64
+
+
+class Origin(NamedTuple):
+    """A mast's antenna, placed in the arrays that it is traced over, and the wave that it sends."""
+
+    row: float
+    col: float
+    amsl_m: float
+    ground_amsl_m: float
+    east_per_row: float
+    east_per_col: float
+    north_per_row: float
+    north_per_col: float
+    frequency_ghz: float
+    earth_radius_m: float
+    clearance: float
+
+
+class Ray(NamedTuple):
+    """Room for one ray's samples. Sample 0 is the foot of the mast."""
+
+    x: Floats
+    y: Floats
+    """The top of the surface, from the antenna, with curvature."""
+    bare: Floats
+    """The ground, from the antenna, without curvature."""
+    hull: NDArray[np.int64]
+    bare_hull: NDArray[np.int64]
+    edge_table: Floats
+
+
+class Walk(NamedTuple):
+    """What is known of the samples before `taken`."""
+
+    taken: int
+    vertices: int
+    horizon: float
+    """The steepest slope from the antenna to a sample."""
+    bare_horizon: float
+    area: float
+    moment: float
+    edge: int
+    """The vertex that mattered to the last receiver."""
+    bare_taken: int
+    bare_vertices: int
+
+
+def new_ray(cells: int) -> Ray:
+    """Return room for a ray across so many cells."""
+    size = 2 * cells + 4
+    heights, hulls = np.zeros((3, size)), np.zeros((2, size), np.int64)
+    return Ray(heights[0], heights[1], heights[2], hulls[0], hulls[1], _EDGE_TABLE)
+
+
+def _tabulate_edges() -> Floats:
+    nus = LOSSLESS_NU + 1e-9 + np.arange(_NU_STEPS * _TABLED_NU + 1) / _NU_STEPS
+    edges_db = [diffraction.knife_edge_db(nu) for nu in nus]
+    return np.array([(db, diffraction.rounding_share(db)) for db in edges_db])
+
+
+_EDGE_TABLE = _tabulate_edges()
+
+
+@inlined
+def metres(origin: Origin, rows: float, cols: float) -> float:
+    """Return the true length of a step across the grid."""
+    east = origin.east_per_row * rows + origin.east_per_col * cols
+    north = origin.north_per_row * rows + origin.north_per_col * cols
+    return math.sqrt(east * east + north * north)
+
+
+@kernel
+def sample_ray(
+    ground: Floats, top: Floats, origin: Origin, rows: float, cols: float, reach: float, ray: Ray
+) -> tuple[int, float]:
+    """Sample the land wherever a ray crosses a row or a column of cell centres.
+
+    The ray moves (`rows`, `cols`) a step, the larger being 1 or -1. Return the number of samples,
+    and how many of the `reach` steps lie over known ground.
+    """
+    step_m, drop = metres(origin, rows, cols), 0.5 / origin.earth_radius_m
+    row_gap, col_gap = 1 / abs(rows), 1 / abs(cols)
+    row, next_row = _first_crossing(origin.row, rows)
+    col, next_col = _first_crossing(origin.col, cols)
+    reach = min(reach, _room(origin.row, rows, top.shape[0]), _room(origin.col, cols, top.shape[1]))
+    ray.x[0], ray.bare[0] = 0.0, origin.ground_amsl_m - origin.amsl_m
+    count, gap = 1, 0
+    while min(next_row, next_col) <= reach:
+        t = min(next_row, next_col)
+        if next_row <= next_col:
+            between = origin.col + cols * t
+            near, far = (row, int(between)), (row, int(between) + 1)
+            row, next_row = row + (1 if rows > 0 else -1), next_row + row_gap
+        else:
+            between = origin.row + rows * t
+            near, far = (int(between), col), (int(between) + 1, col)
+            col, next_col = col + (1 if cols > 0 else -1), next_col + col_gap
+        share, x = between - int(between), t * step_m
+        surface = _blend(top[near], top[far], share)
+        if math.isnan(surface):
+            gap += 1
+            if gap > _LONGEST_GAP:
+                return count, t - 1
+        elif x > ray.x[count - 1] + 1e-6:
+            ray.x[count], ray.y[count] = x, surface - origin.amsl_m - drop * x * x
+            ray.bare[count] = _blend(ground[near], ground[far], share) - origin.amsl_m
+            count, gap = count + 1, 0
+    return count, reach
+
+
+@inlined
+def _first_crossing(start: float, pace: float) -> tuple[int, float]:
+    """Return the first line that a ray crosses after half a step, and when."""
+    if pace == 0:
+        return 0, math.inf
+    after = start + 0.499 * pace
+    line = math.floor(after) + 1 if pace > 0 else math.ceil(after) - 1
+    return line, (line - start) / pace
+
+
+@inlined
+def _room(start: float, pace: float, size: int) -> float:
+    return math.inf if pace == 0 else ((size - 1.001 if pace > 0 else 0.001) - start) / pace
+
+
+@inlined
+def _blend(near: float, far: float, share: float) -> float:
+    value = near + share * (far - near)
+    return (near if math.isnan(far) else far) if math.isnan(value) else value
+
+
+@inlined
+def start_walk() -> Walk:
+    return Walk(1, 0, -math.inf, -math.inf, 0.0, 0.0, 0, 1, 0)
+
+
+@inlined
+def advance(ray: Ray, walk: Walk, count: int, until_m: float) -> Walk:
+    """Take in the samples that lie nearer than a distance."""
+    i, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices = walk
+    while i < count and ray.x[i] <= until_m:
+        x, bare = ray.x[i], ray.bare[i]
+        vertices = _push(ray.x, ray.y, ray.hull, vertices, i)
+        horizon, bare_horizon = max(horizon, ray.y[i] / x), max(bare_horizon, bare / x)
+        area, moment = _integrate(area, moment, ray.x[i - 1], ray.bare[i - 1], x, bare)
+        i += 1
+    return Walk(i, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices)
+
+
+@inlined
+def _push(x: Floats, y: Floats, hull: NDArray[np.int64], vertices: int, i: int) -> int:
+    while vertices > 1:
+        a, b = hull[vertices - 2], hull[vertices - 1]
+        if (y[b] - y[a]) * (x[i] - x[a]) > (y[i] - y[a]) * (x[b] - x[a]):
+            break
+        vertices -= 1
+    hull[vertices] = i
+    return vertices + 1
+
+
+@inlined
+def _integrate(
+    area: float, moment: float, x0: float, h0: float, x1: float, h1: float
+) -> tuple[float, float]:
+    lever = h1 * (2 * x1 + x0) + h0 * (x1 + 2 * x0)
+    return area + (x1 - x0) * (h0 + h1) / 2, moment + (x1 - x0) * lever / 6
+
+
+@inlined
+def path_code(
+    origin: Origin, ray: Ray, walk: Walk, length_m: float, amsl_m: float, ground_amsl_m: float
+) -> tuple[int, Walk]:
+    """Return the code of the path to a receiver just beyond the samples taken."""
+    if math.isnan(amsl_m):
+        return UNKNOWN, walk
+    if walk.vertices == 0:
+        return 1, walk
+    height, wavelength_m = amsl_m - origin.amsl_m, WAVELENGTH_M_GHZ / origin.frequency_ghz
+    slope = height / length_m - length_m / (2 * origin.earth_radius_m)
+    clear_nu, edge = -math.sqrt(2) * origin.clearance, min(walk.edge, walk.vertices - 1)
+    if walk.horizon >= slope:
+        edge, rise = _climb(ray, walk.vertices, edge, length_m, slope, True)
+        nu = bullington_nu(walk.horizon - slope, max(rise, 0.0), length_m, wavelength_m)
+    else:
+        edge, nearness = _climb(ray, walk.vertices, edge, length_m, slope, False)
+        scale = 2 * length_m / wavelength_m
+        matters = -(min(clear_nu, LOSSLESS_NU) ** 2) / scale
+        for side in range(max(edge - 1, 0), min(edge + 1, walk.vertices - 1)):
+            nearness = _under_side(ray, side, length_m, slope, nearness, matters)
+        nu = -math.sqrt(-nearness * scale)
+    bare = ground_amsl_m - origin.amsl_m
+    delta_db, bare_taken, bare_vertices = _delta_db(origin, ray, walk, length_m, height, bare)
+    loss_db = _edge_db(ray.edge_table, nu, length_m) + delta_db
+    code = 2 * int(min(100 * loss_db + 0.5, 32766)) + (nu <= clear_nu and walk.horizon < slope)
+    taken, vertices, horizon, bare_horizon, area, moment = walk[:6]
+    return code, Walk(
+        taken, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices
+    )
+
+
+@inlined
+def _weight(ray: Ray, i: int, length_m: float, slope: float, shadowed: bool) -> float:
+    """Rank a sample: by its slope from a shadowed receiver, or else by -nu^2 up to a factor."""
+    x = ray.x[i]
+    above = ray.y[i] - slope * x
+    return above / (length_m - x) if shadowed else -above * above / (x * (length_m - x))
+
+
+@inlined
+def _climb(
+    ray: Ray, vertices: int, edge: int, length_m: float, slope: float, shadowed: bool
+) -> tuple[int, float]:
+    """Find the hull's weightiest vertex. Along the hull, the weight has one peak."""
+    best, start = _weight(ray, ray.hull[edge], length_m, slope, shadowed), edge
+    for step in (1, -1):
+        while 0 <= edge + step < vertices:
+            weight = _weight(ray, ray.hull[edge + step], length_m, slope, shadowed)
+            if weight < best:
+                break
+            best, edge = weight, edge + step
+        if edge != start:
+            break
+    return edge, best
+
+
+@inlined
+def _under_side(
+    ray: Ray, side: int, length_m: float, slope: float, best: float, matters: float
+) -> float:
+    """Look under one side of the hull, where the Fresnel zone's belly may dip below it."""
+    a, b = ray.hull[side], ray.hull[side + 1]
+    lean = (ray.y[b] - ray.y[a]) / (ray.x[b] - ray.x[a])
+    gap_tx = lean * ray.x[a] - ray.y[a]
+    gap_rx = gap_tx + (slope - lean) * length_m
+    inside = ray.x[a] * (gap_tx + gap_rx) < length_m * gap_tx < ray.x[b] * (gap_tx + gap_rx)
+    if inside and -4 * gap_tx * gap_rx > matters * length_m**2:
+        for i in range(a + 1, b):
+            best = max(best, _weight(ray, i, length_m, slope, False))
+    return best
+
+
+@inlined
+def _edge_db(table: Floats, nu: float, length_m: float) -> float:
+    if nu <= LOSSLESS_NU:
+        return 0.0
+    at = (nu - LOSSLESS_NU) * _NU_STEPS
+    if at >= _NU_STEPS * _TABLED_NU:
+        return diffraction.edge_loss_db(nu, length_m)
+    i, rounding = int(at), rounding_db(length_m)
+    low, high = table[i, 0] + table[i, 1] * rounding, table[i + 1, 0] + table[i + 1, 1] * rounding
+    return low + (at - i) * (high - low)
+
+
+@inlined
+def _delta_db(
+    origin: Origin, ray: Ray, walk: Walk, length_m: float, height: float, bare: float
+) -> tuple[float, int, int]:
+    """Return what a smooth Earth costs beyond its Bullington loss, and the bare hull's state."""
+    taken, vertices = walk.bare_taken, walk.bare_vertices
+    if _clears_sphere(origin, length_m, -ray.bare[0], height - bare):
+        return 0.0, taken, vertices
+    last = walk.taken - 1
+    area, moment = _integrate(walk.area, walk.moment, ray.x[last], ray.bare[last], length_m, bare)
+    foot_tx, foot_rx = trend_ends_m(area, moment, length_m)
+    if _clears_sphere(origin, length_m, -min(foot_tx, ray.bare[0]), height - min(foot_rx, bare)):
+        return 0.0, taken, vertices
+    rise_tx = walk.bare_horizon - height / length_m
+    if rise_tx > 0:
+        for i in range(taken, walk.taken):
+            vertices = _push(ray.x, ray.bare, ray.bare_hull, vertices, i)
+        taken, highest, rise_rx = walk.taken, 0.0, 0.0
+        for i in ray.bare_hull[:vertices]:
+            above = ray.bare[i] - height * ray.x[i] / length_m
+            highest, rise_rx = max(highest, above), max(rise_rx, above / (length_m - ray.x[i]))
+        foot_tx -= highest * rise_tx / (rise_tx + rise_rx)
+        foot_rx -= highest * rise_rx / (rise_tx + rise_rx)
+    h1, h2 = -min(foot_tx, ray.bare[0]), height - min(foot_rx, bare)
+    if _clears_sphere(origin, length_m, h1, h2):
+        return 0.0, taken, vertices
+    return _sphere_excess_db(origin, ray.edge_table, length_m, h1, h2), taken, vertices
+
+
+@inlined
+def _clears_sphere(origin: Origin, length_m: float, h1: float, h2: float) -> bool:
+    """Tell cheaply that a smooth Earth costs nothing. False means only that it may."""
+    fresnel_m = 0.553 * math.sqrt(WAVELENGTH_M_GHZ / origin.frequency_ghz * length_m)
+    return 4 * h1 * h2 > (length_m**2 / (4 * origin.earth_radius_m) + fresnel_m) ** 2
+
+
+@kernel
+def _sphere_excess_db(
+    origin: Origin, table: Floats, length_m: float, h1: float, h2: float
+) -> float:
+    f, radius_m = origin.frequency_ghz, origin.earth_radius_m
+    sphere = sphere_db(length_m, h1, h2, f, radius_m, False, 0.0)
+    if sphere <= 0:
+        return 0.0
+    dip_tx, dip_rx = math.sqrt(2 * h1 / radius_m), math.sqrt(2 * h2 / radius_m)
+    bend, lean = length_m / (2 * radius_m), (h2 - h1) / length_m
+    if dip_tx + dip_rx < 2 * bend:  # beyond the horizon
+        rises = max(bend - dip_tx - lean, 0.0), max(bend - dip_rx + lean, 0.0)
+        nu = bullington_nu(rises[0], rises[1], length_m, WAVELENGTH_M_GHZ / f)
+    else:  # the reflection point is also where the Fresnel zone is cut deepest
+        x = grazing_point_m(length_m, h1, h2, radius_m)
+        above = x * (length_m - x) / (2 * radius_m) - h1 - lean * x
+        nu = above * math.sqrt(2 * length_m * f / (WAVELENGTH_M_GHZ * x * (length_m - x)))
+    return max(sphere - _edge_db(table, nu, length_m), 0.0)

@@ -1,0 +1,126 @@
+"""Traces kept on disk, so that a new plan redraws without tracing. Runs can share the folder."""
+
+import hashlib
+import os
+import shutil
+import sys
+import tempfile
+import time
+import uuid
+import weakref
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from visada.compiled import kernel
+from visada.errors import VisadaError
+from visada.propagation.checks import Floats
+from visada.running import Run
+from visada.terrain.grid import Window
+from visada.terrain.rays import UNKNOWN
+from visada.terrain.sweep import Codes
+
+_LIMIT_BYTES = 20 << 30
+_IN_USE_S = 6 * 3600
+
+
+class Kept(NamedTuple):
+    """One mast's values over a window, on disk."""
+
+    path: Path
+    window: Window
+    fresh: bool
+
+    def at(self, rows: Floats, cols: Floats) -> Codes:
+        """Return the values of some cells. Those outside the window are unknown."""
+        try:
+            whole = np.memmap(self.path, np.uint16, "r", shape=self.window.shape)
+        except (OSError, ValueError) as error:
+            raise VisadaError(f"{self.path}: the trace was removed midway. Run again.") from error
+        values = np.empty(len(rows), np.uint16)
+        _gather(np.asarray(whole), self.window.top, self.window.left, rows, cols, values)
+        return values
+
+
+@kernel
+def _gather(whole: Codes, top: int, left: int, rows: Floats, cols: Floats, values: Codes) -> None:
+    for p in range(len(values)):
+        i, j = int(rows[p]) - top, int(cols[p]) - left
+        inside = 0 <= i < whole.shape[0] and 0 <= j < whole.shape[1]
+        values[p] = whole[i, j] if inside else UNKNOWN
+
+
+class Store:
+    """A file's name holds its key, its window and its checksum; a damaged file is made anew."""
+
+    def __init__(self, run: Run) -> None:
+        self._folder = cache_folder() / "traces"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self._folder).close()
+        except OSError as error:
+            run.warn(
+                f"{self._folder}: traces cannot be kept ({error.strerror}). "
+                "Set VISADA_CACHE_DIR to a folder that you can write to."
+            )
+            self._folder = Path(tempfile.mkdtemp(prefix="visada-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._prune()
+
+    def fetch(self, facts: object, window: Window, make: Callable[[], Codes]) -> Kept:
+        """Return the values that depend on these facts, over at least this window."""
+        key = hashlib.sha256(repr((_code_version(), facts)).encode()).hexdigest()[:32]
+        for path in self._folder.glob(f"{key}_*.trace"):
+            with suppress(OSError, ValueError, TypeError):
+                *edges, checksum = map(int, path.stem.split("_")[1:])
+                if Window(*edges).overlap(window) != window:
+                    continue
+                if zlib.crc32(path.read_bytes()) == checksum:
+                    path.touch()
+                    return Kept(path, Window(*edges), fresh=False)
+                path.unlink()
+        values = np.ascontiguousarray(make())
+        name = "_".join(map(str, (key, *window, zlib.crc32(values.data))))
+        draft, path = self._folder / f"{uuid.uuid4().hex}.draft", self._folder / f"{name}.trace"
+        try:
+            draft.write_bytes(values.data)
+            with suppress(PermissionError):  # on Windows, another run holds the same trace open
+                draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+        return Kept(path, window, fresh=True)
+
+    def _prune(self) -> None:
+        """Remove the traces used longest ago, beyond the limit, but none that a run may hold."""
+        entries, total = [], 0
+        for path in (*self._folder.glob("*.trace"), *self._folder.glob("*.draft")):
+            with suppress(OSError):
+                entries.append((path.stat(), path))
+        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+            total += status.st_size
+            unwanted = total > _LIMIT_BYTES or path.suffix == ".draft"
+            if unwanted and status.st_mtime < time.time() - _IN_USE_S:
+                with suppress(OSError):
+                    path.unlink()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("VISADA_CACHE_DIR"):
+        return Path(chosen)
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches" / "visada"
+    base = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(base or Path.home() / ".cache") / "visada"
+
+
+@cache
+def _code_version() -> str:
+    """Digest the code that makes traces, so that none outlives a change of the model."""
+    here = Path(__file__).parent
+    sources = sorted([*here.glob("*.py"), *(here.parent / "propagation").glob("*.py")])
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
