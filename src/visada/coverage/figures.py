@@ -1,0 +1,133 @@
+"""The figures of a coverage run: summed over blocks, then put in the planner's terms."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from visada.coverage.area import Block, Survey
+from visada.coverage.quality import Values
+from visada.coverage.scenario import Scenario
+from visada.coverage.service import Service
+from visada.propagation.checks import Floats
+from visada.propagation.rain import COMMONEST_PERCENT, RAREST_PERCENT
+from visada.running import Run
+
+Tally = dict[str, Floats]
+_RIM_SHARE = 0.05  # of the ranges' outer edge; more service than this there is worth a word
+
+
+def count_block(
+    scenario: Scenario, block: Block, served: NDArray[np.intp], service: Service, values: Values
+) -> Tally:
+    """Return sums that add up over blocks. Most are by sector."""
+    sectors, kinds = len(scenario.sectors), len(scenario.modulations) + 1
+    server, demand, km2 = service.server.astype(np.intp), block.demand[served], block.cell_km2
+    works, bits = values["modulation"] > 0, values["bits_per_hz"]
+
+    def by_sector(amounts: ArrayLike) -> Floats:
+        return np.bincount(server, np.asarray(amounts, float), sectors).astype(float)
+
+    def by_modulation(name: str) -> Floats:
+        counts = np.bincount(server * kinds + values[name], minlength=sectors * kinds)
+        return counts.reshape(sectors, kinds) * km2
+
+    tally = {
+        "km2": by_modulation("modulation"),
+        "expected_km2": by_sector(works * service.unblocked) * km2,
+        "demand": by_sector(demand),
+        "served_demand": by_sector(demand * works),
+        "bits": by_sector(demand * bits),
+        "expected_bits": by_sector(demand * bits * service.unblocked),
+        "ceiling_bits": by_sector(demand * values["ceiling_bits_per_hz"]),
+        "weak_km2": by_sector(values["ceiling_bits_per_hz"] == 0) * km2,
+        "degraded_km2": by_sector(works & (bits < values["ceiling_bits_per_hz"] - 1e-9)) * km2,
+        "in_range_km2": np.array(len(block.cells) * km2),
+        "rim": np.array([block.on_rim.sum(), (block.on_rim[served] & works).sum()], float),
+    }
+    if "availability" in values:
+        bounds = 100 - np.array([[COMMONEST_PERCENT], [RAREST_PERCENT]])
+        tally["rain_km2"] = by_modulation("modulation_rain")
+        tally["bound_km2"] = (values["availability"] == bounds).sum(axis=1) * km2
+    return tally
+
+
+def summarise(scenario: Scenario, survey: Survey, tally: Tally, run: Run) -> dict[str, Any]:
+    km2, demand = tally["km2"].sum(axis=0), tally["demand"].sum()
+    weak_km2, (rim, served_rim) = tally["weak_km2"].sum(), tally["rim"]
+    by_range = bool(served_rim > _RIM_SHARE * rim)
+    if by_range:
+        run.warn(
+            f"range_km = {scenario.area.range_m / 1000:g}, not the radio, limits the coverage: "
+            f"{served_rim / rim:.0%} of the map's outer edge still has service."
+        )
+    if not km2[1:].any():
+        run.warn("No pixel is served. Check the powers, gains and heights, and their units.")
+    summary = {
+        "area_km2": survey.area_km2,
+        "served_km2": km2[1:].sum(),
+        "expected_served_km2": tally["expected_km2"].sum(),
+        "served_demand_percent": _ratio(100 * tally["served_demand"].sum(), survey.demand),
+        "mean_bits_per_hz": _ratio(tally["bits"].sum(), demand),
+        "expected_mean_bits_per_hz": _ratio(tally["expected_bits"].sum(), demand),
+        "ceiling_bits_per_hz": _ratio(tally["ceiling_bits"].sum(), demand),
+        "limits": {
+            "out_of_range_km2": max(survey.area_km2 - tally["in_range_km2"], 0),
+            "no_line_of_sight_km2": max(tally["in_range_km2"] - km2.sum(), 0),
+            "weak_signal_km2": weak_km2,
+            "interference_km2": max(km2[0] - weak_km2, 0),
+            "slowed_by_interference_km2": tally["degraded_km2"].sum(),
+            "limited_by_range": by_range,
+        },
+        "modulations": _modulations(scenario, km2),
+        "sectors": [_sector(tally, row) for row in range(len(scenario.sectors))],
+        "terrain": {"voids_filled_km2": survey.filled_km2, "missing_km2": survey.missing_km2},
+    }
+    if "rain_km2" in tally:
+        summary["rain"] = _rain(scenario, tally, run)
+    return summary
+
+
+def _modulations(scenario: Scenario, km2: Floats) -> list[dict[str, Any]]:
+    bits = np.array([m.bits_per_hz for m in scenario.modulations])
+    return [
+        {
+            "name": m.name,
+            "sinr_db": m.sinr_db,
+            "bits_per_hz": m.bits_per_hz,
+            "km2": km2[row + 1],
+            "at_least_km2": km2[1:][bits >= m.bits_per_hz].sum(),
+        }
+        for row, m in enumerate(scenario.modulations)
+    ]
+
+
+def _sector(tally: Tally, row: int) -> dict[str, Any]:
+    demand = tally["demand"][row]
+    return {
+        "best_server_km2": tally["km2"][row].sum(),
+        "served_km2": tally["km2"][row, 1:].sum(),
+        "demand": demand,
+        "mean_bits_per_hz": _ratio(tally["bits"][row], demand),
+        "ceiling_bits_per_hz": _ratio(tally["ceiling_bits"][row], demand),
+    }
+
+
+def _rain(scenario: Scenario, tally: Tally, run: Run) -> dict[str, Any]:
+    km2, (low, high) = tally["rain_km2"].sum(axis=0), tally["bound_km2"]
+    if low or high:
+        run.warn(
+            f"The rain model holds from {100 - COMMONEST_PERCENT:g} to {100 - RAREST_PERCENT:g} %. "
+            f"The availability map shows the bound on {low:,.1f} km² that fare worse, and on "
+            f"{high:,.1f} km² that fare better."
+        )
+    return {
+        "served_km2": km2[1:].sum(),
+        "modulations": _modulations(scenario, km2),
+        "at_lower_bound_km2": low,
+        "at_upper_bound_km2": high,
+    }
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0

@@ -1,0 +1,64 @@
+"""Antenna patterns as tables that a kernel reads without any trigonometry.
+
+A direction's two angles are stood in for by ratios of its components, under a square root that
+crowds the entries around boresight, where beams are narrow.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from visada.compiled import inlined
+from visada.network.antenna import Pattern
+from visada.propagation.checks import Floats
+
+_ACROSS, _UPWARD = 384, 256  # entries on each side of boresight
+_FINE_TABLES = 100
+
+
+@lru_cache(maxsize=16)
+def gain_table(pattern: Pattern, xpd_db: float, detail: float = 1.0) -> Floats:
+    """Return linear gains relative to the peak, by elevation, azimuth and (co, cross)."""
+    around, upward = (np.linspace(-1, 1, 2 * int(n * detail) + 1) for n in (_ACROSS, _UPWARD))
+    forward = 1 - 2 * around**2
+    azimuth = np.degrees(np.arctan2(np.copysign(1 - np.abs(forward), around), forward))
+    elevation = np.degrees(np.arctan2(upward * np.abs(upward), 1 - upward**2))
+    gains_db = pattern.gains_db(azimuth[None, :], elevation[:, None], xpd_db)
+    return np.exp(np.stack(gains_db, axis=-1).astype(np.float32) * np.float32(math.log(10) / 10))
+
+
+def gain_tables(patterns: Sequence[Pattern], xpd_db: float) -> list[Floats]:
+    """Return a table for each. Very many distinct patterns get coarser tables, to fit in memory."""
+    distinct = set(patterns)
+    detail = min(max(math.sqrt(_FINE_TABLES / len(distinct)), 0.25), 1.0)
+    tables = {pattern: gain_table(pattern, xpd_db, detail) for pattern in distinct}
+    return [tables[pattern] for pattern in patterns]
+
+
+@inlined
+def table_place(
+    table: Floats, forward: float, right: float, up: float
+) -> tuple[np.float32, np.float32]:
+    """Return the fractional row and column of a direction, which need not be a unit vector."""
+    level = math.sqrt(forward * forward + right * right)
+    turned = abs(right) + (-2 * forward if forward < 0 else 0.0)
+    around = math.sqrt(0.5 * turned / (abs(forward) + abs(right) + 1e-30))
+    upward = math.sqrt(abs(up) / (abs(up) + level + 1e-30))
+    rows, cols = table.shape[0] - 1, table.shape[1] - 1
+    row, col = (
+        rows / 2 * (1 + math.copysign(upward, up)),
+        cols / 2 * (1 + math.copysign(around, right)),
+    )
+    return np.float32(min(row, rows - 1e-3)), np.float32(min(col, cols - 1e-3))
+
+
+@inlined
+def table_gain(table: Floats, row: np.float32, col: np.float32, kind: int) -> float:
+    """Return the co-polar (`kind` 0) or cross-polar (1) gain at a place in the table."""
+    i, j, one = np.uint32(row), np.uint32(col), np.uint32(1)
+    u, v = row - np.float32(i), col - np.float32(j)
+    low = table[i, j, kind] + v * (table[i, j + one, kind] - table[i, j, kind])
+    high = table[i + one, j, kind] + v * (table[i + one, j + one, kind] - table[i + one, j, kind])
+    return low + u * (high - low)

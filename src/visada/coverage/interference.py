@@ -1,0 +1,139 @@
+"""What every other sector delivers into an antenna that points at its server."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from visada.compiled import kernel
+from visada.coverage.paths import Paths, Rule, couple, find_paths, subscriber_gains
+from visada.coverage.receivers import Receivers, Tracer
+from visada.coverage.scene import Scene
+from visada.coverage.service import Service
+from visada.network.radio import POLARISATIONS, Band
+from visada.network.sector import Plan
+from visada.propagation.checks import Floats
+from visada.propagation.rain import Rain, interferer_fade_db
+
+
+class Spectrum(NamedTuple):
+    """A channel plan as tables. A tone is a distinct channel and polarisation in use."""
+
+    tones: NDArray[np.int32]
+    """Each sector's carriers, as tones; -1 fills the row."""
+    leaks: Floats
+    """By sector and tone, the shares of its co- and cross-polar power that enter that tone."""
+    vertical: NDArray[np.bool_]
+    """Whether all of a sector's carriers are vertical. If not, rain meets it as horizontal."""
+
+    @classmethod
+    def of(cls, plan: Plan, band: Band) -> "Spectrum":
+        used = sorted({carrier for carriers in plan for carrier in carriers})
+        channels = np.array([carrier.channel for carrier in used])
+        sides = np.array([POLARISATIONS.index(carrier.polarisation) for carrier in used])
+        apart = np.minimum(np.abs(channels[:, None] - channels), len(band.leakage))
+        same = sides[:, None] == sides
+        between = np.array([*band.leakage, 0])[apart][..., None] * np.stack([same, ~same], axis=-1)
+        tones = np.full((len(plan), max(map(len, plan))), -1, np.int32)
+        for row, carriers in enumerate(plan):
+            tones[row, : len(carriers)] = [used.index(carrier) for carrier in carriers]
+        leaks = np.array([between[row[row >= 0]].sum(axis=0) for row in tones])
+        vertical = [all(carrier.polarisation == "V" for carrier in carriers) for carriers in plan]
+        return cls(tones, leaks, np.array(vertical))
+
+
+def couplings(
+    scene: Scene, tracer: Tracer, receivers: Receivers, service: Service
+) -> Iterator[tuple[int, Paths, Floats]]:
+    """Yield each sector in reach, its paths, and its co- and cross-polar milliwatts on them."""
+    window = receivers.window
+    for station, reach in zip(scene.stations, scene.reaches, strict=True):
+        if reach.overlap(window).size:
+            paths = find_paths(
+                scene, tracer, station, receivers, Rule(scene.scenario.area.interference_range_m)
+            )
+            gains = subscriber_gains(scene, service.aim, paths)
+            for row in station.sectors:
+                yield row, paths, couple(scene.beams[row], paths, gains)
+
+
+def interference_mw(
+    scene: Scene,
+    tracer: Tracer,
+    receivers: Receivers,
+    service: Service,
+    spectrum: Spectrum,
+    fade_db: Floats | None = None,
+) -> Floats:
+    """Return the total by weather, carrier and receiver. Every receiver must have a server.
+
+    The first weather is clear sky. Given the wanted paths' fades, the second is that rain.
+    """
+    totals = np.zeros((1 if fade_db is None else 2, spectrum.tones.shape[1], len(service.server)))
+    shares: Floats = np.ones(0)
+    last = None
+    for row, paths, powers_mw in couplings(scene, tracer, receivers, service):
+        add_interference(row, spectrum, service.server, paths.receiver, powers_mw, totals[0])
+        if fade_db is not None:
+            if last != (scene.station_of[row], spectrum.vertical[row]):
+                last = (scene.station_of[row], spectrum.vertical[row])
+                shares = _share_through_rain(scene, bool(last[1]), paths, service, fade_db)
+            faded_mw = powers_mw * shares
+            add_interference(row, spectrum, service.server, paths.receiver, faded_mw, totals[1])
+    return totals
+
+
+def rain(scene: Scene, vertical: bool) -> Rain:
+    climate = scene.scenario.climate
+    assert climate
+    return Rain(
+        rain_mm_h=climate.rain_mm_h,
+        model=climate.rain_model,
+        frequency_ghz=scene.scenario.band.centre_ghz,
+        latitude_deg=scene.centre_lon_lat[1],
+        vertical=vertical,
+    )
+
+
+def design_fade_db(scene: Scene, vertical: bool, distance_m: Floats) -> Floats:
+    """Return the fade that the project's availability allows for."""
+    assert scene.scenario.climate
+    percent = round(100 - scene.scenario.climate.availability_percent, 9)
+    return rain(scene, vertical).fade_db(distance_m=distance_m, percent=percent)
+
+
+def _share_through_rain(
+    scene: Scene, vertical: bool, paths: Paths, service: Service, wanted_db: Floats
+) -> Floats:
+    aim, (east, north, _) = service.aim[paths.receiver], paths.inward
+    angle = np.arctan2(east * aim[:, 1] - north * aim[:, 0], east * aim[:, 0] + north * aim[:, 1])
+    difference_m = paths.distance_m - service.distance_m[paths.receiver]
+    fade_db = interferer_fade_db(
+        wanted_db=wanted_db[paths.receiver],
+        other_db=design_fade_db(scene, vertical, paths.distance_m),
+        angle_rad=np.where(np.abs(angle) < 1e-6, 0, angle),  # the power 0.23 magnifies rounding
+        length_difference_m=difference_m,
+        frequency_ghz=scene.scenario.band.centre_ghz,
+    )
+    return 10 ** (-fade_db / 10)
+
+
+@kernel
+def add_interference(
+    row: int,
+    spectrum: Spectrum,
+    server: NDArray[np.int32],
+    receiver: NDArray[np.intp],
+    powers_mw: Floats,
+    totals: Floats,
+) -> None:
+    """Add one sector's share. Into its own receivers, only its other carriers count."""
+    for k in range(totals.shape[0]):
+        for q, p in enumerate(receiver):
+            tone = spectrum.tones[server[p], k]
+            if tone >= 0:
+                same = spectrum.leaks[row, tone, 0] - (server[p] == row)
+                totals[k, p] += (
+                    same * powers_mw[0, q] + spectrum.leaks[row, tone, 1] * powers_mw[1, q]
+                )

@@ -1,0 +1,176 @@
+"""The paths from one mast to many receivers, and what its antennas send along them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from visada.compiled import kernel
+from visada.coverage.area import GAP_CURES, describe_place
+from visada.coverage.gain_tables import table_gain, table_place
+from visada.coverage.receivers import Receivers, Tracer
+from visada.coverage.scene import Beam, Scene, Station
+from visada.errors import InputError
+from visada.propagation.checks import Floats
+from visada.propagation.free_space import free_space_loss_db
+from visada.terrain.rays import UNKNOWN, Origin, metres
+from visada.terrain.sweep import Codes
+
+SHORTEST_PATH_M = 1.0
+_NEPERS_PER_DB = math.log(10) / 10
+_DEEPEST_NEPERS = 500.0  # keeps powers far above the smallest float
+
+
+class Paths(NamedTuple):
+    """Directions are rows of east, north and up. `gain` lacks only the antennas' patterns."""
+
+    receiver: NDArray[np.intp]
+    code: Codes
+    distance_m: Floats
+    gain: Floats
+    outward: Floats
+    """From the mast, in its own true north."""
+    inward: Floats
+    """From the receiver to the mast, in the scene's common frame."""
+
+
+class Rule(NamedTuple):
+    """Which paths count."""
+
+    within_m: float
+    only_known: bool = False
+    only_clear: bool = False
+
+
+def find_paths(
+    scene: Scene, tracer: Tracer, station: Station, receivers: Receivers, rule: Rule
+) -> Paths:
+    scenario, code = scene.scenario, tracer.codes(station, receivers)
+    chosen = np.empty(len(code), np.intp)
+    count, unknown = _choose(station.origin, receivers, code, rule, chosen)
+    if unknown >= 0:
+        _report_gap(scene, station, receivers.take(np.array([unknown])))
+    chosen, directions = chosen[:count], np.empty((2, 3, count), np.float32)
+    paths = Paths(chosen, code[chosen], np.empty(count), np.empty(count), *directions)
+    subscriber, frequency_ghz = scenario.subscriber, scenario.band.centre_ghz
+    spreading_db = float(free_space_loss_db(distance_m=1, frequency_ghz=frequency_ghz))
+    fixed = 10 ** ((subscriber.antenna.gain_dbi - subscriber.loss_db - spreading_db) / 10)
+    gas_db_per_m = scenario.propagation.gas_db_per_km / 1000
+    _measure(station.origin, scene.frame, receivers, fixed, gas_db_per_m, paths)
+    return paths
+
+
+def beam_places(beam: Beam, paths: Paths) -> Floats:
+    """Return where each path leaves a sector's gain table."""
+    places = np.empty((2, len(paths.receiver)), np.float32)
+    _beam_places(beam.axes, beam.table, paths.outward, places)
+    return places
+
+
+def subscriber_gains(scene: Scene, aim: Floats, paths: Paths) -> Floats:
+    """Return the co- and cross-polar gains toward the mast, of antennas aimed elsewhere."""
+    gains = np.empty((2, len(paths.receiver)), np.float32)
+    _subscriber_gains(scene.subscriber_table, aim, paths, gains)
+    return gains
+
+
+def couple(beam: Beam, paths: Paths, gains: Floats) -> Floats:
+    """Return the milliwatts that a sector delivers, in the same and in the other polarisation."""
+    powers_mw = np.empty(gains.shape)
+    _couple(beam.table, beam_places(beam, paths), beam.eirp_mw, paths.gain, gains, powers_mw)
+    return powers_mw
+
+
+def _report_gap(scene: Scene, station: Station, receiver: Receivers) -> None:
+    if scene.scenario.terrain.missing == "skip":
+        scene.run.warn(
+            "Some paths cross ground that no tile covers. They serve nobody, and they interfere "
+            "as if nothing were in the way."
+        )
+        return
+    rows, cols = (np.linspace(station.origin[i], receiver[i][0], 2000).round() for i in range(2))
+    line = Receivers(rows, cols, rows, cols).window
+    ground = scene.land.read(line).ground[rows.astype(int) - line.top, cols.astype(int) - line.left]
+    first = int(np.argmax(np.isnan(ground)))
+    raise InputError(
+        f'{scene.scenario.place}: paths from site "{station.site}" '
+        "cross ground that no tile covers, "
+        f"around {describe_place(scene, rows[first], cols[first])}. {GAP_CURES}"
+    )
+
+
+@kernel
+def _choose(
+    origin: Origin,
+    receivers: Receivers,
+    code: Codes,
+    rule: Rule,
+    chosen: NDArray[np.intp],
+) -> tuple[int, int]:
+    """List the receivers that meet the rule. Return their count, and one with an unknown path."""
+    (within_m, if_known, if_clear), count, unknown = rule, 0, -1
+    for p in range(len(code)):
+        if metres(origin, receivers.row[p] - origin.row, receivers.col[p] - origin.col) <= within_m:
+            chosen[count] = p
+            if code[p] == UNKNOWN:
+                count, unknown = count + (not if_known), p
+            else:
+                count += (code[p] & 1) | (not if_clear)
+    return count, unknown
+
+
+@kernel
+def _measure(
+    origin: Origin,
+    frame: Floats,
+    receivers: Receivers,
+    fixed: float,
+    gas_db_per_m: float,
+    paths: Paths,
+) -> None:
+    for q, p in enumerate(paths.receiver):
+        rows, cols = receivers.row[p] - origin.row, receivers.col[p] - origin.col
+        distance_m, rise_m = metres(origin, rows, cols), receivers.amsl_m[p] - origin.amsl_m
+        dip_m = distance_m**2 / (2 * origin.earth_radius_m)
+        slant_m = max(math.sqrt(distance_m**2 + rise_m**2), SHORTEST_PATH_M)
+        diffraction_db = 0 if paths.code[q] == UNKNOWN else (paths.code[q] >> 1) / 100
+        nepers = min(_NEPERS_PER_DB * (gas_db_per_m * slant_m + diffraction_db), _DEEPEST_NEPERS)
+        paths.distance_m[q], paths.gain[q] = distance_m, fixed * math.exp(-nepers) / slant_m**2
+        paths.outward[0, q] = origin.east_per_row * rows + origin.east_per_col * cols
+        paths.outward[1, q] = origin.north_per_row * rows + origin.north_per_col * cols
+        paths.inward[0, q] = -frame[0, 0] * rows - frame[0, 1] * cols
+        paths.inward[1, q] = -frame[1, 0] * rows - frame[1, 1] * cols
+        paths.outward[2, q], paths.inward[2, q] = rise_m - dip_m, -rise_m - dip_m
+
+
+@kernel
+def _beam_places(axes: Floats, table: Floats, outward: Floats, places: Floats) -> None:
+    (fe, fn, fu), (re, rn, _), (ue, un, uu) = axes[0], axes[1], axes[2]
+    for q in range(places.shape[1]):
+        e, n, u = outward[0, q], outward[1, q], outward[2, q]
+        forward, right, up = fe * e + fn * n + fu * u, re * e + rn * n, ue * e + un * n + uu * u
+        places[0, q], places[1, q] = table_place(table, forward, right, up)
+
+
+@kernel
+def _subscriber_gains(table: Floats, aim: Floats, paths: Paths, gains: Floats) -> None:
+    for q, p in enumerate(paths.receiver):
+        east, north, level, rise = aim[p, 0], aim[p, 1], aim[p, 2], aim[p, 3]
+        e, n, u = paths.inward[0, q], paths.inward[1, q], paths.inward[2, q]
+        ahead = e * east + n * north
+        forward, up = ahead * level + u * rise, u * level - ahead * rise
+        row, col = table_place(table, forward, e * north - n * east, up)
+        gains[0, q], gains[1, q] = table_gain(table, row, col, 0), table_gain(table, row, col, 1)
+
+
+@kernel
+def _couple(
+    table: Floats, places: Floats, eirp_mw: float, gain: Floats, gains: Floats, powers_mw: Floats
+) -> None:
+    for q in range(len(gain)):
+        co = table_gain(table, places[0, q], places[1, q], 0)
+        cross = table_gain(table, places[0, q], places[1, q], 1)
+        same, other = co * gains[0, q], co * gains[1, q] + cross * gains[0, q]
+        powers_mw[0, q] = eirp_mw * gain[q] * same
+        powers_mw[1, q] = eirp_mw * gain[q] * min(other, same)

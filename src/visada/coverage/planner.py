@@ -1,0 +1,151 @@
+"""Choose channels and polarisations: conflict graph, greedy start, annealing, then refinement."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from visada.assignment.aggregate import EXACT, ceilings
+from visada.assignment.budget import Budget
+from visada.assignment.check import score
+from visada.assignment.cost import improve
+from visada.assignment.problem import HARD, Ints
+from visada.assignment.refine import Refiner, lay_out
+from visada.assignment.search import first_plan
+from visada.assignment.tables import unfold
+from visada.coverage import constraints
+from visada.coverage.objective import Goal, aggregate_of, modulation_values
+from visada.coverage.samples import Samples
+from visada.coverage.scenario import Scenario
+from visada.errors import VisadaError
+from visada.network.sector import Plan
+from visada.propagation.checks import Floats
+
+H = eval(os.environ.get("HP", "[0.15, 0.01, 0.15]"))
+_SMOOTH = 6.0  # steps about 0.7 dB wide, so that the search does not fit the sample's accidents
+_FAIRNESS = 20.0  # per full value of the objective
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    channels: int
+    plan: Plan
+    stages: dict[str, float]
+    """The objective of the input, greedy, pairwise and final plans, and its ceiling."""
+    mean_bits_per_hz: float
+    """As the maps define it, whatever the objective."""
+
+
+class Planner:
+    """The search on the lowest `channels` of the band."""
+
+    def __init__(self, scenario: Scenario, goal: Goal, samples: Samples, channels: int) -> None:
+        self._scenario, self._goal, self._samples, self._channels = (
+            scenario,
+            goal,
+            samples,
+            channels,
+        )
+        values, weights = modulation_values(scenario, goal), samples.demand * samples.unblocked
+        self._aggregate = aggregate_of(scenario, samples, weights, values, channels)
+        self.sector_problem = constraints.sector_problem(scenario, goal, self._aggregate)
+        self._problem = constraints.carrier_problem(scenario, goal, self.sector_problem, channels)
+        shares = np.diff(np.r_[0, np.cumsum(weights)][samples.first_point]) / (weights.sum() or 1)
+        self._shares, demand = shares, self.sector_problem.demand
+        worst, sites = goal.objective == "worst", constraints.site_numbers(scenario)
+        worth = 1 / np.where(shares > 0, shares, np.inf) if worst else 1 / demand
+        self._layout = lay_out(self._aggregate, demand, self._problem.prices, sites, worth)
+        rules = self._problem.rules
+        self._hard = unfold(dataclasses.replace(self._problem, rules=rules[rules["same"] == HARD]))
+        self._judge = Refiner(self._aggregate, self._layout, self._hard)
+        self._fairness = _FAIRNESS / values.max() if worst else 0.0
+
+    def search(self, budget: Budget, hint: Plan | None = None) -> Outcome:
+        """The result is no worse, at the sample points, than the table's own plan or the hint."""
+        scenario, tables = self._scenario, unfold(self._problem)
+        with budget.part(0.8) as part:
+            greedy = first_plan(self._problem, tables, part)
+        with budget.part(H[2]) as part:
+            pairwise = improve(tables, greedy, part)
+        stages = {"greedy": tables.values(greedy), "pairwise": tables.values(pairwise)}
+        if given := table_plan(scenario):
+            stages = {"input": constraints.values_of(given, scenario.band)} | stages
+        known = [*stages.values(), *([constraints.values_of(hint, scenario.band)] if hint else [])]
+        known = [values for values in known if not score(self._problem, values).clashes]
+        found = self._refine(max(known, key=self._merit), budget)
+        stages["final"] = max(*known, *found, key=self._merit)
+        if clashes := score(self._problem, stages["final"]).clashes:
+            raise VisadaError(f"The search broke a constraint on {clashes[0]}. Please report this.")
+        return Outcome(
+            channels=self._channels,
+            plan=constraints.plan_of(stages["final"], scenario),
+            stages={name: self._objective(values) for name, values in stages.items()}
+            | {"ceiling": self._ceiling},
+            mean_bits_per_hz=self._mean_bits_per_hz(stages["final"]),
+        )
+
+    def _mean_bits_per_hz(self, values: Ints) -> float:
+        scenario, samples = self._scenario, self._samples
+        bits = aggregate_of(
+            scenario, samples, samples.demand, modulation_values(scenario, Goal()), self._channels
+        )
+        layout = self._layout._replace(worth=1 / self.sector_problem.demand[self._layout.group_of])
+        return float(Refiner(bits, layout, self._hard).load(values, EXACT).parts.sum())
+
+    @property
+    def _ceiling(self) -> float:
+        each, live = ceilings(self._aggregate), self._shares > 0
+        if self._goal.objective == "worst" and live.any():
+            return float(np.min(each[live] / self._shares[live]))
+        return float(each.sum())
+
+    def _objective(self, values: Ints) -> float:
+        parts, layout = self._judge.load(values, EXACT).parts, self._layout
+        if self._goal.objective != "worst":
+            return float(parts.sum())
+        means = np.bincount(layout.group_of, parts) / np.bincount(layout.group_of)
+        return float(min(means[self._shares > 0], default=0))
+
+    def _merit(self, values: Ints) -> tuple[float, float]:
+        price = self._layout.prices[np.arange(len(values)), values].sum()
+        mean = self._judge.merit(values, EXACT) if self._fairness else 0
+        return round(self._objective(values) - price, 6), mean
+
+    def _refine(self, start: Ints, budget: Budget) -> Iterator[Ints]:
+        """Yield the best plan after each stage of the cooling. The chains restart from it."""
+        refiner, parts = self._refiner(start)
+        shortfall = self._layout.worth * ceilings(self._aggregate)[self._layout.group_of] - parts
+        scale = (
+            0.1 if self._fairness else max(shortfall.sum(), 1e-4 * parts.sum(), 1e-9) / len(start)
+        )
+        smooth = EXACT if self._samples.complete else _SMOOTH
+        heats = scale * np.geomspace(H[0], H[1], 5)
+        steps = [(*heats[i : i + 2], smooth, 1 / (4.3 - i)) for i in range(4)]
+        best = start
+        for hot, cold, sharpness, share in (
+            *steps,
+            (heats[-1] / 3, heats[-1] / 300, 5 * smooth, 1),
+        ):
+            with budget.part(share) as part:
+                anneal = partial(refiner.anneal, best, hot, cold, min(sharpness, EXACT))
+                best = max(part.each_chain(anneal), key=partial(refiner.merit, sharpness=smooth))
+            yield best
+            refiner = self._refiner(best)[0]
+
+    def _refiner(self, values: Ints) -> tuple[Refiner, Floats]:
+        """For the worst sector, shift the parts so that the present worst one is at zero."""
+        parts = self._judge.load(values, EXACT).parts
+        if not self._fairness:
+            return self._judge, parts
+        layout = self._layout._replace(fairness=self._fairness, par=self._objective(values))
+        return Refiner(self._aggregate, layout, self._hard), parts
+
+
+def table_plan(scenario: Scenario) -> Plan | None:
+    """Return the plan in the table, if it is complete."""
+    tunings = [sector.tuning for sector in scenario.sectors]
+    complete = all(len(tuning.carriers) == tuning.count for tuning in tunings)
+    return [tuning.carriers for tuning in tunings] if complete else None

@@ -1,0 +1,144 @@
+"""A scenario laid out on its grid: the land, the map's extent, and each mast in its place."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from visada.coverage import layout
+from visada.coverage.gain_tables import gain_table, gain_tables
+from visada.coverage.scenario import Scenario
+from visada.errors import InputError, raise_problems
+from visada.network.antenna import Aimed
+from visada.network.sector import Mast
+from visada.propagation.checks import Floats
+from visada.running import Run
+from visada.terrain.blockage import TownMap
+from visada.terrain.grid import Window
+from visada.terrain.land import FILLED, Land, Patch
+from visada.terrain.rays import Origin
+
+
+class Beam(NamedTuple):
+    """What a sector radiates."""
+
+    eirp_mw: float
+    axes: Floats
+    table: Floats
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Station:
+    """A mast on the grid, and the rows of the sectors on it."""
+
+    site: str
+    origin: Origin
+    sectors: tuple[int, ...]
+
+    def disc(self, radius_m: float) -> Window:
+        """Return the window around all cells within a true distance."""
+        steps = np.linalg.inv(np.reshape(self.origin[4:8], (2, 2)))
+        rows, cols = radius_m * np.hypot(*steps.T)
+        row, col = self.origin[:2]
+        return Window.around([row - rows, row + rows], [col - cols, col + cols])
+
+    def within(self, window: Window) -> Origin:
+        """Return the origin as seen from an array that holds this window."""
+        origin = self.origin
+        return origin._replace(row=origin.row - window.top, col=origin.col - window.left)
+
+    def distance_m(self, rows: NDArray[Any], cols: NDArray[Any]) -> Floats:
+        o = self.origin
+        down, across = rows - o.row, cols - o.col
+        east = o.east_per_row * down + o.east_per_col * across
+        return np.hypot(east, o.north_per_row * down + o.north_per_col * across)
+
+
+class Scene:
+    """`coarseness` multiplies the cell size, for work that needs no fine map."""
+
+    def __init__(self, scenario: Scenario, run: Run, coarseness: int = 1) -> None:
+        self.scenario, self.run = scenario, run
+        layout.check_sites(scenario, run)
+        grid = layout.choose_grid(scenario)
+        self.grid = dataclasses.replace(grid, cell=grid.cell * coarseness)
+        self.centre_lon_lat = layout.network_centre(scenario)
+        self.land = Land(scenario.terrain, self.grid, self.centre_lon_lat[0])
+        self.towns = TownMap(scenario.towns, self.land) if scenario.towns else None
+        self.stations = self._place_masts()
+        self.station_of = {row: station for station in self.stations for row in station.sectors}
+        area = scenario.area
+        self.boundary = area.boundary.to_crs(self.grid.crs) if area.boundary else None
+        self.discs = [station.disc(area.range_m) for station in self.stations]
+        self.reaches = [station.disc(area.reach_m) for station in self.stations]
+        corners = np.array(self.discs)
+        self.in_range = Window(*corners.min(axis=0)[:2].tolist(), *corners.max(axis=0)[2:].tolist())
+        self.window = self._boundary_window() if self.boundary else self.in_range
+        self.frame = self.grid.metres_per_cell(*np.reshape(self.in_range, (2, 2)).mean(axis=0))
+        """One east and north for all masts, in which a subscriber compares their directions."""
+        xpd_db, sectors = scenario.band.xpd_db, scenario.sectors
+        tables = gain_tables([sector.antenna.pattern for sector in sectors], xpd_db)
+        self.beams = [
+            Beam(10 ** (sector.eirp_dbm / 10), sector.pointing.axes, table)
+            for sector, table in zip(sectors, tables, strict=True)
+        ]
+        self.subscriber_table = gain_table(Aimed(scenario.subscriber.antenna.pattern), xpd_db)
+
+    def feet(self, patch: Patch) -> Floats:
+        """Return what subscribers stand on."""
+        return patch.roof if self.scenario.subscriber.on_roof else patch.ground
+
+    def origin_at(self, mast: Mast, what: str) -> Origin:
+        """Place an antenna. `what` names it in messages."""
+        ground_m, quality = self.land.ground_at(mast.lon, mast.lat)
+        roof_m = self.land.roof_at(mast.lon, mast.lat)
+        above_m = mast.amsl_m(ground_m, roof_m) - ground_m
+        if above_m <= 0:
+            raise InputError(
+                f"{what} is {mast.height_m:g} m above sea level, but the ground there is at "
+                f"{ground_m:.0f} m. For a height above ground, name the column height_m."
+            )
+        if above_m < roof_m:
+            self.run.warn(
+                f"{what} is {above_m:.1f} m above the ground, inside an obstacle {roof_m:.1f} m "
+                'tall. If it stands on the roof, set masts_on = "roof" under [terrain].'
+            )
+        if quality == FILLED:
+            self.run.warn(f"{what} stands in a void of the terrain, filled to {ground_m:.0f} m.")
+        row, col = map(float, self.grid.row_col(mast.lon, mast.lat))
+        model = self.scenario.propagation
+        place = (row, col, ground_m + above_m, ground_m, *self.grid.metres_per_cell(row, col).flat)
+        wave = (self.scenario.band.centre_ghz, model.earth_radius_m, model.clearance)
+        return Origin(*map(float, place + wave))
+
+    def _place_masts(self) -> list[Station]:
+        sites: dict[str, dict[Mast, list[int]]] = {}
+        for row, sector in enumerate(self.scenario.sectors):
+            sites.setdefault(sector.site, {}).setdefault(sector.mast, []).append(row)
+        stations, problems = [], []
+        for site, masts in sites.items():
+            for mast, rows in masts.items():
+                first = self.scenario.sectors[rows[0]]
+                try:
+                    origin = self.origin_at(mast, f'{first.place}: sector "{first.name}"')
+                    stations.append(Station(site=site, origin=origin, sectors=tuple(rows)))
+                except InputError as error:
+                    problems.append(str(error))
+        raise_problems(problems)
+        return stations
+
+    def _boundary_window(self) -> Window:
+        assert self.boundary
+        west, south, east, north = shapely.total_bounds(self.boundary.geometries)
+        rows, cols = self.grid.row_col_of(np.array([west, east]), np.array([north, south]))
+        if np.isfinite(rows + cols).all():
+            window = Window.around(rows, cols)
+            if window.overlap(self.in_range).size:
+                return window
+        raise InputError(
+            f"{self.scenario.place}: area.boundary is out of every sector's range. "
+            "Check the file's CRS, or raise area.range_km."
+        )
