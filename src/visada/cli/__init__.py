@@ -1,0 +1,46 @@
+"""The command line: each command parses, calls the public function, and prints."""
+
+from typing import Annotated
+
+import typer
+
+from visada.cli import init, network, profile, solve
+from visada.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    init.init,
+    network.plan,
+    network.coverage,
+    network.assign,
+    profile.profile,
+    solve.solve,
+):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"visada {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _visada(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Coverage maps and channel plans for fixed wireless networks.
+
+    Start with: visada init demo && visada plan demo -o out
+    """
+
+
+def main() -> None:
+    app(prog_name="visada")

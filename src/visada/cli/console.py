@@ -1,0 +1,102 @@
+"""Progress, warnings and errors on standard error; the summary on standard output."""
+
+import inspect
+import json
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from visada.errors import VisadaError
+from visada.running import Progress
+
+_COMPILING = "Compiling kernels for this machine. That is done once, and takes under a minute."
+
+
+def run_job(
+    job: Callable[..., Any],
+    arguments: dict[str, Any],
+    describe: Callable[[dict[str, Any]], Iterable[str]],
+) -> None:
+    from visada.compiled import on_compilation
+
+    arguments = dict(arguments)
+    as_json = arguments.pop("as_json")
+    with reporting_errors(), _progress() as progress, on_compilation(lambda: _tell(_COMPILING)):
+        if "progress" in inspect.signature(job).parameters:
+            arguments["progress"] = progress
+        result = job(**arguments)
+    for warning in result.summary["warnings"]:
+        _tell(f"warning: {warning}")
+    if as_json:
+        print(json.dumps(result.summary, indent=2))
+    else:
+        print_result("\n".join([*describe(result.summary), f"Results are in {result.folder}"]))
+
+
+def print_result(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(_inert(text).encode(encoding, "replace").decode(encoding))
+
+
+@contextmanager
+def reporting_errors() -> Iterator[None]:
+    """End with a message and an exit status. Being told to end cleans up as Ctrl-C does."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except VisadaError as error:
+        _tell(f"error: {error}")
+        raise typer.Exit(error.exit_status) from None
+    except MemoryError:
+        _tell(
+            "error: the memory ran out. Raise area.resolution_m, lower the "
+            "ranges, or use fewer --threads."
+        )
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        _tell("error: interrupted. Earlier results are as they were.")
+        raise typer.Exit(1) from None
+
+
+def _tell(message: str) -> None:
+    sys.stderr.write(_inert(message) + "\n")
+    sys.stderr.flush()
+
+
+def _inert(text: str) -> str:
+    """Keep a user's text from steering the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+@contextmanager
+def _progress() -> Iterator[Progress]:
+    """Yield bars for a terminal, and else lines such as "Tracing: 40%", which programs can read."""
+    if not sys.stderr.isatty():
+        told: dict[str, int] = {}
+
+        def line(stage: str, share: float) -> None:
+            if told.get(stage, -1) < (tenths := int(10 * share)):
+                told[stage] = tenths
+                _tell(f"{stage}: {10 * tenths}%")
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
+    with Bars(console=Console(stderr=True), transient=True) as bars:
+        tasks: dict[str, Any] = {}
+
+        def bar(stage: str, share: float) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage, total=1)
+            bars.update(tasks[stage], completed=share)
+
+        yield bar

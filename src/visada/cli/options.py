@@ -1,0 +1,40 @@
+"""The options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Project = Annotated[Path, Argument(help="A project file, or a folder with project.toml.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", help="The folder for results [default: results].")
+]
+Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
+Threads = Annotated[int | None, Option(help="How many threads to use [default: all cores].")]
+Seed = Annotated[int, Option(help="The same seed gives the same plan.")]
+Seconds = Annotated[
+    float | None, Option(help="Search for this long; the plan then varies by machine.")
+]
+Maps = Annotated[str | None, Option(help="Draw only these maps, such as level,sinr.")]
+Report = Annotated[bool, Option(help="Write report.html.")]
+Kmz = Annotated[bool, Option("--kmz", help="Also write network.kmz, for Google Earth.")]
+Table = Annotated[Path | None, Option(help="Read this sector table in place of the project's.")]
+
+Objective = Annotated[
+    str | None, Option(help="bits (mean bit/s/Hz), served (share) or worst (sector).")
+]
+Modulation = Annotated[
+    str | None, Option(help="For the objective served: the least modulation that counts.")
+]
+Vary = Annotated[str | None, Option(help="What may change: both, channels or polarisations.")]
+MastSeparation = Annotated[int | None, Option(help="The least channel distance within a site.")]
+RetunePrice = Annotated[
+    float | None, Option(help="What a retuned sector must add to the objective.")
+]
+Channels = Annotated[int | None, Option(help="Use only the band's lowest so many channels.")]
+Target = Annotated[
+    float | None, Option(help="Use the fewest channels that bring the objective to this.")
+]
+ChannelTable = Annotated[
+    bool, Option("--channel-table", help="Give the result for each number of channels.")
+]

@@ -1,0 +1,44 @@
+"""A network's summary in a few lines."""
+
+from collections.abc import Iterator
+from typing import Any
+
+
+def describe_network(summary: dict[str, Any]) -> Iterator[str]:
+    from visada.writers.sections import km2, main_limit
+
+    sectors = summary["sectors"]
+    yield (
+        f"{summary['name']}: {len(sectors)} sector(s) on "
+        f"{len({s['site'] for s in sectors})} site(s)"
+    )
+    if search := summary.get("assignment"):
+        stages = [
+            f"{name} {search[name]:.3f}"
+            for name in ("input", "greedy", "final", "ceiling")
+            if name in search
+        ]
+        yield (
+            f"  Plan      {search['channels_used']} channel(s); "
+            f"{search['objective_title']}: {', '.join(stages)}"
+        )
+        for row in search.get("by_channels", ()):
+            yield f"            on {row['channels']}: " + (
+                "no plan" if row["final"] is None else f"{row['final']:.3f}"
+            )
+    if "served_km2" in summary:
+        parts = ", ".join(f"{m['name']} {km2(m['km2'])}" for m in summary["modulations"])
+        yield f"  Served    {km2(summary['served_km2'])} of {km2(summary['area_km2'])}: {parts}"
+        if summary["models"]["buildings"]:
+            yield f"            {km2(summary['expected_served_km2'])} expected once buildings block"
+        if rain := summary.get("rain"):
+            share = summary["models"]["rain"]["availability_percent"]
+            yield f"            {km2(rain['served_km2'])} for {share:g} % of the year"
+        yield (
+            f"  Mean      {summary['mean_bits_per_hz']:.3f} bit/s/Hz; "
+            f"{summary['ceiling_bits_per_hz']:.3f} with no interference"
+        )
+        yield f"  {main_limit(summary)}"
+    for name in ("subscribers", "buildings"):
+        if name in summary:
+            yield f"  {summary[name]['served']:,} of {summary[name]['count']:,} {name} are served"

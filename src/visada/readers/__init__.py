@@ -1,0 +1,1 @@
+"""Files as planners have them, turned into frozen values or refused with a reason."""

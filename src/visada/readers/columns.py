@@ -1,0 +1,167 @@
+"""Which column of a table means what, and its cells as checked values."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from visada.errors import InputError, raise_problems, some, suggest
+from visada.readers.quantities import UNITS, fold, parse_coordinate, parse_number, parse_quantity
+from visada.readers.tables import Row, Table, read_table
+from visada.running import Run
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    name: str
+    aliases: str = ""
+    """Other names, without accents or unit, separated by spaces."""
+    unit: str = ""
+    low: float = -float("inf")
+    high: float = float("inf")
+
+
+class Source(NamedTuple):
+    """A header of the user's table, and the unit that it or the project states."""
+
+    header: str
+    unit: str = ""
+
+
+LAT, LON = Column("lat", "latitude latitud"), Column("lon", "longitude longitud long lng")
+HEIGHT = Column(
+    "height_m", "height height_agl agl antenna_height altura altura_antena", "m", 0.01, 3000
+)
+HEIGHT_AMSL = Column("height_amsl_m", "height_amsl amsl height_asl", "m", -500, 12000)
+_UNIT_NAMES = {"m": "metres", "dbi": "dBi"}
+
+
+class Sheet:
+    """A table read against known columns. Problems are collected, then raised as one."""
+
+    def __init__(
+        self,
+        path: Path,
+        columns: tuple[Column, ...],
+        run: Run,
+        mapping: Mapping[str, Source] | None = None,
+        defaults: Mapping[str, str] | None = None,
+    ) -> None:
+        self.columns = {column.name: column for column in columns}
+        self._run, self._defaults, self._problems = run, defaults or {}, list[str]()
+        mapped = {fold(source.header) for source in (mapping or {}).values()}
+        self.table: Table = read_table(path, lambda h: fold(h) in mapped or bool(self._match(h)))
+        self.index: dict[str, int] = {}
+        self._units: dict[str, str] = {}
+        self._place_columns(mapping or {})
+        cells = [
+            c for row in self.table.rows for c in row.cells if re.fullmatch(r"-?\d+[.,]\d+", c)
+        ]
+        self._decimal_marks = {c.strip("-0123456789") for c in cells if not _could_be_thousands(c)}
+
+    def has(self, name: str) -> bool:
+        return name in self.index or name in self._defaults
+
+    def require(self, *choices: str) -> None:
+        """Note a problem unless one of these columns is there."""
+        if not any(map(self.has, choices)):
+            self._problems.append(
+                f"{self.table.path}: there is no column {' or '.join(choices)}. It has "
+                f"{some(self.table.headers, 12)}. Add it, or name it under [columns] or [defaults]."
+            )
+
+    def __iter__(self) -> Iterator[Row]:
+        raise_problems(self._problems)
+        yield from self.table.rows
+        raise_problems(self._problems)
+
+    def text(self, row: Row, name: str) -> str:
+        own = row.cells[self.index[name]] if name in self.index else ""
+        return own or self._defaults.get(name, "")
+
+    def parse(self, row: Row, name: str, parser: Callable[[str], Value], blank: Value) -> Value:
+        """Return a cell's value, or `blank` if it is empty or has a problem."""
+        text = self.text(row, name)
+        try:
+            return parser(text) if text else blank
+        except ValueError as error:
+            self.complain(row, f'{name} is "{text[:60]}". {error}')
+            return blank
+
+    def number(self, row: Row, name: str, blank: float | None = None) -> float:
+        """Return a cell in the column's own unit. With no `blank`, it may not be empty."""
+        if blank is None and not self.text(row, name):
+            self.complain(row, f"{name} is empty. Fill it in.")
+        return self.parse(
+            row, name, lambda text: self._number(text, self.columns[name]), blank or 0.0
+        )
+
+    def complain(self, row: Row, problem: str) -> None:
+        self._problems.append(f"{row.place}: {problem}")
+
+    def _number(self, text: str, column: Column) -> float:
+        if column in (LAT, LON):
+            value = parse_coordinate(text, "ns" if column == LAT else "ew")
+            if abs(value) > (90 if column == LAT else 180):
+                raise ValueError("That is off the Earth. Give degrees; are lat and lon swapped?")
+            return value
+        stated = self._units.get(column.name, column.unit)
+        if not (stated or parse_number(text)[1]):
+            if column.unit == "dbm":
+                raise ValueError("It has no unit. Name the column power_dbm or power_w.")
+            if column.unit in _UNIT_NAMES:
+                header, unit = self.table.headers[self.index[column.name]], _UNIT_NAMES[column.unit]
+                self._run.warn(f'{self.table.path}: "{header}" has no unit, and is read as {unit}.')
+        if column.unit == "m" and _could_be_thousands(text) and self._decimal_marks - set(text):
+            raise ValueError("Is that mark a decimal or a thousands separator? Leave it out.")
+        value = parse_quantity(text, column.unit, stated)
+        if not column.low <= value <= column.high:
+            raise ValueError(f"It must be from {column.low:g} to {column.high:g}. Check its unit.")
+        return value
+
+    def _match(self, header: str) -> tuple[str, str] | None:
+        """Return the column that a header names, and the unit in it."""
+        words = re.findall(r"[a-z0-9]+|°", fold(header))
+        for column in self.columns.values():
+            units = UNITS["deg" if column in (LAT, LON) else column.unit]
+            names = (column.name, *column.aliases.split())
+            if len(words) > 1 and words[-1] in units and "_".join(words[:-1]) in names:
+                return column.name, words[-1]
+            if "_".join(words) in names:
+                return column.name, ""
+        return None
+
+    def _place_columns(self, mapping: Mapping[str, Source]) -> None:
+        headers, path = self.table.headers, self.table.path
+        folded = [fold(header) for header in headers]
+        for name, (header, unit) in mapping.items():
+            if fold(header) not in folded:
+                cure = suggest(header, folded)
+                raise InputError(f'{path}: [columns] names "{header}", which is not there. {cure}')
+            own = self._match(header)
+            self.index[name] = folded.index(fold(header))
+            self._units[name] = fold(unit) or (own[1] if own else "") or self.columns[name].unit
+        # A column under Visada's own name wins over one under another.
+        for at in sorted(range(len(headers)), key=lambda at: folded[at] not in self.columns):
+            name, unit = self._match(headers[at]) or ("", "")
+            if at in self.index.values() or name in mapping:
+                continue
+            if name in self.index and (folded[self.index[name]] != name or folded[at] == name):
+                both = f'"{headers[self.index[name]]}" and "{headers[at]}"'
+                self._problems.append(f"{path}: {both} both give {name}. Rename one of them.")
+            elif name and name not in self.index:
+                self.index[name], self._units[name] = at, unit
+        for at, header in enumerate(folded):
+            absent = [name for name in self.columns if not self.has(name)]
+            if at not in self.index.values() and (
+                near := get_close_matches(header, absent, 1, 0.75)
+            ):
+                self._run.warn(f'{path}: "{headers[at]}" is not used. Did you mean {near[0]}?')
+
+
+def _could_be_thousands(text: str) -> bool:
+    return bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text))

@@ -1,0 +1,104 @@
+"""The project file's text, checked against the schema, with messages that give the line."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from visada.errors import InputError, raise_problems, suggest
+from visada.readers.schema import ProjectFile, Section
+from visada.readers.text import local_path, read_text
+
+_PATH_KEYS = (
+    "sectors dem surface clutter vegetation footprints boundary demand antenna zones estimate_from"
+)
+
+
+class Document:
+    def __init__(self, project: Path) -> None:
+        self.path = project / "project.toml" if project.is_dir() else project
+        if not self.path.is_file():
+            raise InputError(
+                f"{self.path}: there is no such file. Check the path, or "
+                "start with: visada init DIR"
+            )
+        self._text = re.sub(r"\r\n?", "\n", read_text(self.path)[0])
+        self.inputs = [self.path]
+        try:
+            self.keys = ProjectFile.model_validate(tomllib.loads(self._windows_paths_kept()))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"{self.path}: this is not valid TOML: {error}. Put text in straight quotes, and "
+                "write numbers bare, with a decimal point."
+            ) from error
+        except ValidationError as error:
+            raise_problems([self._explain(problem) for problem in error.errors()])
+
+    def place(self, *key: str | int) -> str:
+        """Return the file and, if it can be found, the line that sets a key."""
+        names, line = [part for part in key if isinstance(part, str)], 0
+        rows = [part for part in key if isinstance(part, int)]
+        lines = self._text.split("\n")
+        for depth, name in enumerate(names):
+            pattern = re.compile(rf"\s*(\[+\s*)?\"?{re.escape(name)}\"?\s*[=\]]")
+            found = [n for n in range(line, len(lines)) if pattern.match(lines[n])]
+            if found:
+                line = found[min(rows[0], len(found) - 1) if rows and not depth else 0] + 1
+        return f"{self.path}, line {line}" if line else str(self.path)
+
+    def problem(self, key: str, sentence: str) -> InputError:
+        return InputError(f"{self.place(*key.split('.'))}: {key} {sentence}")
+
+    def file(self, key: str, name: str) -> Path:
+        """Return the file that a key names, which must exist."""
+        path = local_path(self.path.parent, name)
+        if not path.exists():
+            raise self.problem(
+                key, f"names {path}, which does not exist. Paths start at the project file."
+            )
+        self.inputs.append(path)
+        return path
+
+    def _windows_paths_kept(self) -> str:
+        """In TOML, "dem\\tiles" would hold a tab. In a path, take a backslash as it is meant."""
+        pattern = rf"(?m)^\s*(?:{'|'.join(_PATH_KEYS.split())})\s*=\s*(?:\[[^\]]*\]|.*)"
+        return re.sub(
+            pattern, lambda found: found[0].replace("\\\\", "/").replace("\\", "/"), self._text
+        )
+
+    def _explain(self, problem: Any) -> str:
+        location = problem["loc"]
+        key = ".".join(part for part in location if isinstance(part, str))
+        if problem["type"] == "extra_forbidden":
+            cause = f"unknown key {key}. {_cure_for_unknown(location)}"
+        elif problem["type"] == "missing":
+            cause = f"{key} is required. Add it."
+        elif key == "format":
+            cause = (
+                f"format is {problem['input']!r}, and this version reads format 1. Upgrade Visada."
+            )
+        else:
+            rule = problem["msg"].replace("Input should", "It must").split(" or instance of")[0]
+            hint = " Is it in GHz?" if key == "band.first_mhz" and "greater" in rule else ""
+            cause = f"{key} is {problem['input']!r}. {rule}.{hint}"
+        return f"{self.place(*location)}: {cause}"
+
+
+def _cure_for_unknown(location: Sequence[str | int]) -> str:
+    sections = {
+        name: _section(field.annotation) for name, field in ProjectFile.model_fields.items()
+    }
+    own = sections.get(str(location[0])) if len(location) > 1 else ProjectFile
+    key = str(location[-1])
+    homes = [f"under [{name}]" for name, s in sections.items() if s and key in s.model_fields]
+    homes += ["at the top, before any [table]"] * (key in sections)
+    return f"It belongs {homes[0]}." if homes else suggest(key, own.model_fields if own else ())
+
+
+def _section(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section, get_args(annotation))), None)

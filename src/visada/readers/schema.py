@@ -1,0 +1,132 @@
+"""The keys of the project file, with their defaults and their ranges."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+Positive = Annotated[float, Field(gt=0)]
+Decibels = Annotated[float, Field(ge=0, le=200)]
+Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Footing = Literal["ground", "roof"]
+LengthUnit = Literal["m", "ft", "us-ft"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class TerrainSection(Section):
+    dem: Paths = []
+    flat_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    missing: Literal["error", "sea", "skip"] = "error"
+    crs: str | None = None
+    dem_unit: LengthUnit | None = None
+    surface: Paths = []
+    clutter: Paths = []
+    vegetation: Paths = []
+    obstacle_unit: LengthUnit | None = None
+    footprints: str | None = None
+    footprint_layer: str | None = None
+    footprint_height: str | None = None
+    footprint_unit: Literal["m", "ft", "us-ft", "storeys"] | None = None
+    storey_m: Positive = 3.0
+    masts_on: Footing = "ground"
+    subscribers_on: Footing = "ground"
+
+
+class AreaSection(Section):
+    range_km: Annotated[float, Field(gt=0, le=500)] = 5
+    interference_range_km: Annotated[float, Field(ge=0, le=1000)] = 60
+    resolution_m: Annotated[float, Field(gt=0, le=10000)] | None = None
+    crs: str | None = None
+    boundary: str | None = None
+    demand: str | None = None
+    demand_column: str | None = None
+
+
+class BandSection(Section):
+    first_mhz: Annotated[float, Field(ge=100, le=300_000)]
+    spacing_mhz: Annotated[float, Field(gt=0, le=10_000)]
+    channels: Annotated[int, Field(ge=1, le=1000)]
+    bandwidth_mhz: Annotated[float, Field(gt=0, le=10_000)] | None = None
+    duplex_mhz: Positive | None = None
+    polarisations: Annotated[list[Literal["V", "H"]], Field(min_length=1)] = ["V", "H"]
+    adjacent_rejection_db: Annotated[list[Decibels], Field(max_length=8)] = [21, 46]
+    xpd_db: Decibels = 25
+
+
+class SubscriberSection(Section):
+    height_m: Annotated[float, Field(ge=0.01, le=3000)] = 10
+    gain_dbi: Annotated[float, Field(ge=-30, le=70)] | None = None
+    antenna: str = "dish"
+    beamwidth_deg: Annotated[float, Field(ge=0.1, le=360)] | None = None
+    loss_db: Decibels = 0
+    noise_figure_db: Decibels = 6
+    power_dbm: float | None = None
+
+
+class PropagationSection(Section):
+    k_factor: Annotated[float, Field(ge=0.1, le=1e12)] = 1.3333
+    clearance: Annotated[float, Field(ge=0, le=5)] = 0.58
+    require_los: bool | None = None
+    gas_db_per_km: Decibels | None = None
+
+
+class ClimateSection(Section):
+    rain_mm_h: Annotated[float, Field(ge=0, le=300)] | None = None
+    rain_model: str = "P.530-18"
+    availability_percent: Annotated[float, Field(ge=99, le=99.999)] = 99.99
+
+
+class BuildingsSection(Section):
+    alpha: Annotated[float, Field(ge=0, le=1)] | None = None
+    beta: Annotated[float, Field(ge=0, le=100_000)] | None = None
+    gamma: Positive | None = None
+    preset: str | None = None
+    estimate_from: str | None = None
+    zones: str | None = None
+
+
+class AssignmentSection(Section):
+    objective: Literal["bits", "served", "worst"] = "bits"
+    modulation: str | None = None
+    vary: Literal["both", "channels", "polarisations"] = "both"
+    mast_separation: Annotated[int, Field(ge=0, le=1000)] = 0
+    carrier_separation: Annotated[int, Field(ge=1, le=1000)] = 1
+    retune_price: Annotated[float, Field(ge=0)] = 0
+    channels: Annotated[int, Field(ge=1)] | None = None
+    target: Positive | None = None
+
+
+class ModulationSection(Section):
+    name: str
+    sinr_db: Annotated[float, Field(ge=-50, le=100)]
+    sensitivity_dbm: Annotated[float, Field(ge=-250, le=0)] | None = None
+    bits_per_hz: Positive
+
+
+class ColumnSection(Section):
+    column: str
+    unit: str = ""
+
+
+class ProjectFile(Section):
+    format: Literal[1] = 1
+    name: str | None = None
+    sectors: str
+    terrain: TerrainSection
+    area: AreaSection = AreaSection()
+    band: BandSection
+    subscriber: SubscriberSection
+    propagation: PropagationSection = PropagationSection()
+    climate: ClimateSection | None = None
+    buildings: BuildingsSection | None = None
+    assignment: AssignmentSection = AssignmentSection()
+    modulation: Annotated[list[ModulationSection], Field(max_length=64)] = []
+    columns: dict[
+        str,
+        Annotated[
+            ColumnSection, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)
+        ],
+    ] = {}
+    defaults: dict[str, Annotated[str, BeforeValidator(str)]] = {}

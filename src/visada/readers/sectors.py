@@ -1,0 +1,162 @@
+"""The table of sectors, and the table of subscribers."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+
+from visada.errors import InputError
+from visada.network.antenna import Antenna, Pointing, beam_deg
+from visada.network.radio import Band
+from visada.network.reference_patterns import Omni
+from visada.network.sector import Mast, Sector, Tuning
+from visada.readers.antennas import AntennaShelf
+from visada.readers.columns import HEIGHT, HEIGHT_AMSL, LAT, LON, Column, Sheet, Source
+from visada.readers.quantities import parse_channels, parse_flag, parse_polarisations
+from visada.readers.tables import Row
+from visada.running import Run
+
+MOST_SECTORS = 65_000
+SECTOR_COLUMNS = (
+    Column("sector", "setor sector_id sector_name"),
+    Column("site", "sitio site_id site_name estacao estacion"),
+    *(LAT, LON, HEIGHT, HEIGHT_AMSL),
+    Column("azimuth_deg", "azimuth azimute azimut acimut az bearing", "deg", -360, 360),
+    Column("tilt_deg", "tilt downtilt inclinacao inclinacion", "deg", -90, 90),
+    Column("power_dbm", "power tx_power potencia", "dbm", -60, 100),
+    Column("gain_dbi", "gain antenna_gain ganho ganancia", "dbi", -30, 70),
+    Column("loss_db", "loss losses cable_loss perda perdas perdida perdidas", "db", 0, 100),
+    Column("antenna", "antena"),
+    Column("beamwidth_deg", "beamwidth abertura apertura", "deg", 0.1, 360),
+    Column("channel", "channels canal"),
+    Column("polarisation", "polarization pol polarizacao polarizacion"),
+    Column("locked", "travado bloqueado"),
+    Column("carriers", "portadoras", "", 1, 64),
+    Column("allowed_channels"),
+    Column("barred_channels"),
+    Column("fixed_polarisation", "fixed_polarization"),
+    Column("role"),
+)
+SUBSCRIBER_COLUMNS = (LAT, LON, HEIGHT, HEIGHT_AMSL)
+
+
+def read_sectors(
+    path: Path,
+    band: Band,
+    shelf: AntennaShelf,
+    datum: str,
+    run: Run,
+    mapping: Mapping[str, Source],
+    defaults: Mapping[str, str],
+) -> tuple[tuple[Sector, ...], Sheet]:
+    """`datum` is what `height_m` is above."""
+    sheet = Sheet(path, SECTOR_COLUMNS, run, mapping, defaults)
+    for choices in (
+        "sector",
+        "lat",
+        "lon",
+        "height_m height_amsl_m",
+        "power_dbm",
+        "gain_dbi antenna",
+    ):
+        sheet.require(*choices.split())
+    if len(sheet.table.rows) > MOST_SECTORS:
+        raise InputError(f"{path}: there are over {MOST_SECTORS:,} sectors. Split the network.")
+    sectors: dict[str, Sector] = {}
+    unnamed_sites: dict[tuple[float, float], str] = {}
+    for row in sheet:
+        name, mast = sheet.text(row, "sector"), read_position(sheet, row, datum)
+        if not name or name in sectors:
+            cause = f'"{name}" is also at {sectors[name].place}' if name else "is empty"
+            sheet.complain(row, f"sector {cause}. Give each row a name of its own.")
+        if sheet.text(row, "role").lower() == "repeater":
+            run.warn(
+                f"{path}: repeaters are taken to transmit in the same band as all other sectors."
+            )
+        sectors[name] = Sector(
+            name=name,
+            site=sheet.text(row, "site") or unnamed_sites.setdefault((mast.lat, mast.lon), name),
+            mast=mast,
+            pointing=Pointing(
+                azimuth_deg=sheet.number(row, "azimuth_deg", 0) % 360,
+                tilt_deg=sheet.number(row, "tilt_deg", 0),
+            ),
+            antenna=_antenna(sheet, row, shelf, run),
+            power_dbm=sheet.number(row, "power_dbm"),
+            loss_db=sheet.number(row, "loss_db", 0),
+            tuning=_tuning(sheet, row, band),
+            place=row.place,
+        )
+    return tuple(sectors.values()), sheet
+
+
+def read_subscribers(path: Path, height_m: float, datum: str, run: Run) -> tuple[list[Mast], Sheet]:
+    """`height_m` is for rows that give no height."""
+    sheet = Sheet(path, SUBSCRIBER_COLUMNS, run)
+    sheet.require("lat")
+    sheet.require("lon")
+    return [read_position(sheet, row, datum, height_m) for row in sheet], sheet
+
+
+def read_position(sheet: Sheet, row: Row, datum: str, height_m: float | None = None) -> Mast:
+    lat, lon = sheet.number(row, "lat"), sheet.number(row, "lon")
+    if not sheet.text(row, "height_amsl_m"):
+        return Mast(lat=lat, lon=lon, height_m=sheet.number(row, "height_m", height_m), datum=datum)
+    if "height_m" in sheet.index and row.cells[sheet.index["height_m"]]:
+        sheet.complain(row, "it has both height_m and height_amsl_m. Keep one of them.")
+    return Mast(lat=lat, lon=lon, height_m=sheet.number(row, "height_amsl_m"), datum="sea")
+
+
+def _antenna(sheet: Sheet, row: Row, shelf: AntennaShelf, run: Run) -> Antenna:
+    aimed, width_deg = bool(sheet.text(row, "azimuth_deg")), sheet.number(row, "beamwidth_deg", 0)
+    name = sheet.text(row, "antenna") or ("sector" if aimed or width_deg else "omni")
+    if not (sheet.text(row, "antenna") or width_deg):
+        kind = "a 90° sector" if aimed else "an omni"
+        run.warn(f"{sheet.table.path}: a row with no antenna is taken as {kind} (ITU-R F.1336).")
+    gain_dbi = sheet.number(row, "gain_dbi") if sheet.text(row, "gain_dbi") else None
+    try:
+        antenna = shelf.antenna(name, gain_dbi, width_deg or None)
+    except InputError as error:
+        sheet.complain(row, str(error))
+        return shelf.antenna("isotropic", 0.0)
+    if not aimed and beam_deg(antenna.pattern)[1] < 360:
+        sheet.complain(
+            row, f'azimuth_deg is empty, but the antenna "{name}" has a beam. Fill it in.'
+        )
+    if isinstance(antenna.pattern, Omni) and sheet.number(row, "tilt_deg", 0):
+        run.warn(f"{sheet.table.path}: tilt_deg is mechanical, so a tilted omni looks up behind.")
+    return antenna
+
+
+def _tuning(sheet: Sheet, row: Row, band: Band) -> Tuning:
+    read_channels = partial(parse_channels, most=band.channels)
+    read_sides = partial(parse_polarisations, allowed=band.polarisations)
+    none: tuple[int, ...] = ()
+    channels = sheet.parse(row, "channel", read_channels, none)
+    count = sheet.number(row, "carriers", max(len(channels), 1))
+    only: tuple[str, ...] = band.polarisations if len(band.polarisations) == 1 else ()
+    fixed = sheet.parse(row, "fixed_polarisation", read_sides, only)
+    sides = sheet.parse(row, "polarisation", read_sides, fixed)
+    allowed = set(
+        sheet.parse(row, "allowed_channels", read_channels, tuple(range(1, band.channels + 1)))
+    )
+    allowed -= set(sheet.parse(row, "barred_channels", read_channels, none))
+    locked = sheet.parse(row, "locked", parse_flag, False)
+    if (
+        count % 1
+        or len(channels) > count
+        or len(fixed) > 1
+        or len(sides) not in (0, 1, len(channels))
+    ):
+        sheet.complain(
+            row, "carriers, channel and polarisation do not agree in number. Check them."
+        )
+    if locked and not (len(channels) == count and sides):
+        sheet.complain(row, "it is locked, but lacks a channel or polarisation. Fill in or unlock.")
+    return Tuning(
+        count=int(count),
+        channels=channels,
+        polarisations=sides * int(count) if len(sides) == 1 else sides,
+        locked=locked,
+        allowed_channels=frozenset(allowed),
+        fixed_polarisation=fixed[0] if fixed else None,
+    )

@@ -1,0 +1,142 @@
+"""Tables as rows of text, whether they come as CSV, a workbook or a GIS layer."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from visada.errors import InputError
+from visada.readers.text import read_text
+
+GIS_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".kml", ".kmz", ".fgb")
+_HEADER_WITHIN_ROWS = 30
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufeff\ufffe\uffff]")  # XML forbids most
+
+
+class Row(NamedTuple):
+    place: str
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    path: Path
+    headers: tuple[str, ...]
+    rows: tuple[Row, ...]
+    dialect: dict[str, str]
+    """For a text file: its `delimiter`, `encoding` and `line_end`."""
+
+
+def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
+    """Read a table. Its header is the early row with the most names that are `recognised`."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    forms: list[tuple[list[Row], dict[str, str]]]
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        forms = [(rows, {}) for rows in _sheets(path)]
+    elif path.suffix.lower() in GIS_SUFFIXES:
+        forms = [(_layer(path), {})]
+    elif path.suffix.lower() in (".xls", ".ods"):
+        raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or CSV.")
+    else:
+        text, encoding = read_text(path)
+        dialect = {"encoding": encoding, "line_end": "\r\n" if "\r\n" in text else "\n"}
+        forms = [(_split(path, text, mark), dialect | {"delimiter": mark}) for mark in ",;\t|"]
+    starts = [
+        (sum(map(recognised, row.cells)), -number, -at)
+        for number, (rows, _) in enumerate(forms)
+        for at, row in enumerate(rows[:_HEADER_WITHIN_ROWS])
+    ]
+    known, number, at = max(starts, default=(0, 0, 0))
+    if not known:
+        raise InputError(
+            f"{path}: no row of column names was found. Start with one, such as lat,lon."
+        )
+    (header, *body), dialect = forms[-number][0][-at:], forms[-number][1]
+    width = max(i for i, name in enumerate(header.cells) if name) + 1
+    rows = []
+    for place, cells in body:
+        if any(cells[len(header.cells) :]):
+            raise InputError(
+                f"{place}: the row has more cells than there are column names. "
+                "Put quotes around text and decimal commas."
+            )
+        width = max(width, max(i for i, cell in enumerate(cells) if cell) + 1)
+        rows.append(Row(place, cells))
+    if not rows:
+        raise InputError(f"{path}: the table has no rows. Add at least one.")
+    padded = tuple(Row(place, (*cells, *[""] * width)[:width]) for place, cells in rows)
+    return Table(path=path, headers=header.cells[:width], rows=padded, dialect=dialect)
+
+
+def _row(place: str, values: Iterable[object]) -> list[Row]:
+    """Return the row, unless it is blank. An apostrophe that disarms a formula is dropped."""
+    cells = tuple(re.sub(r"^'(?=[=+\-@])", "", _text(value).strip()) for value in values)
+    return [Row(place, cells)] if any(cells) else []
+
+
+def _text(value: object) -> str:
+    if value is None or value != value:
+        return ""
+    text = str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    return _UNPRINTABLE.sub("", text)
+
+
+def _split(path: Path, text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows: list[Row] = []
+    try:
+        for cells in reader:
+            if not (cells and cells[0].startswith("# ") and not any(cells[1:])):
+                rows += _row(f"{path}, line {reader.line_num}", cells)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from error
+    return rows
+
+
+def _sheets(path: Path) -> list[list[Row]]:
+    from openpyxl import load_workbook
+    from openpyxl.utils.exceptions import InvalidFileException
+
+    try:
+        book = load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
+    except (zipfile.BadZipFile, InvalidFileException, KeyError, OSError) as error:
+        raise InputError(
+            f"{path}: cannot be read as a workbook. Save it again as .xlsx."
+        ) from error
+    return [
+        [
+            row
+            for number, values in enumerate(sheet.iter_rows(values_only=True), 1)
+            for row in _row(f"{path}, sheet {sheet.title}, row {number}", values)
+        ]
+        for sheet in book.worksheets
+        if sheet.sheet_state == "visible"
+    ]
+
+
+def _layer(path: Path) -> list[Row]:
+    """The points give the positions, in place of any columns lat and lon."""
+    import shapely
+
+    from visada.readers.vectors import POINTS, read_features
+    from visada.terrain.grid import WGS84, transformer
+
+    features = read_features(path, POINTS)
+    points = shapely.centroid(features.geometries)
+    lon, lat = transformer(features.crs, WGS84).transform(
+        shapely.get_x(points), shapely.get_y(points)
+    )
+    stale = ("lat", "lon", "latitude", "longitude")
+    columns = {
+        name: values for name, values in features.columns.items() if name.lower() not in stale
+    }
+    columns |= {"lat": lat.round(9), "lon": lon.round(9)}
+    rows = _row(str(path), list(columns))
+    for number, values in enumerate(zip(*(c.tolist() for c in columns.values()), strict=True), 1):
+        rows += _row(f"{path}, feature {number}", values)
+    return rows

@@ -1,0 +1,53 @@
+"""GIS files: GeoPackage, GeoJSON, Shapefile, KML and whatever else GDAL reads."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from visada.errors import InputError, some
+from visada.terrain.shapes import Geometries
+
+POINTS, POLYGONS = (0, 4), (3, 6)
+"""Shapely's type numbers, single and multiple."""
+
+
+class Features(NamedTuple):
+    geometries: Geometries
+    columns: dict[str, NDArray[Any]]
+    crs: CRS
+
+    def column(self, *names: str) -> str | None:
+        """Return the first column with one of these names, in any case."""
+        own = {name.lower(): name for name in self.columns}
+        return next((own[name.lower()] for name in names if name.lower() in own), None)
+
+
+def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) -> Features:
+    """Return a layer's features, which must be of the given kinds or have no geometry."""
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    word = "point" if kinds == POINTS else "polygon"
+    try:
+        layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
+        fitting = [name for name, kind in layers if word in kind.lower()] or [n for n, _ in layers]
+        if layer is None and len(fitting) != 1:
+            raise InputError(
+                f"{path}: there are {len(fitting)} layers that could be meant ({some(fitting)}). "
+                f"Save the one {word} layer that you need in a file of its own."
+            )
+        meta, _, wkb, values = pyogrio.raw.read(path, layer=layer or fitting[0], force_2d=True)
+    except (DataSourceError, DataLayerError) as error:
+        raise InputError(f"{path}: cannot be read as a GIS layer ({error}).") from error
+    if not meta["crs"] or not (CRS(meta["crs"]).is_geographic or CRS(meta["crs"]).is_projected):
+        raise InputError(f"{path}: the layer has no CRS. Assign it one, and save it again.")
+    geometries = shapely.from_wkb(wkb, on_invalid="fix")
+    geometries[shapely.is_empty(geometries)] = None
+    present = ~shapely.is_missing(geometries)
+    if not present.any() or not np.isin(shapely.get_type_id(geometries[present]), kinds).all():
+        raise InputError(f"{path}: the layer must hold {word}s, and nothing else.")
+    return Features(geometries, dict(zip(meta["fields"], values, strict=True)), CRS(meta["crs"]))

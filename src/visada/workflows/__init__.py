@@ -1,0 +1,1 @@
+"""One module a job: read the project, run it, and write the results."""

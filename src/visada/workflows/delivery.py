@@ -1,0 +1,160 @@
+"""A study's results, gathered piece by piece into a draft folder."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import shapely
+
+from visada.coverage.conflicts import find_conflicts
+from visada.coverage.figures import summarise
+from visada.coverage.layers import Layer
+from visada.coverage.maps import draw_maps
+from visada.coverage.points import Columns, place_subscribers, serve_buildings, serve_points
+from visada.coverage.samples import Samples
+from visada.network.sector import Plan
+from visada.readers.columns import Sheet
+from visada.readers.sectors import read_subscribers
+from visada.version import __version__
+from visada.workflows.study import Study
+from visada.writers import features
+from visada.writers.assumptions import models
+from visada.writers.bundle import Bundle
+from visada.writers.folder import write_json
+from visada.writers.geotiff import map_files
+from visada.writers.tables import write_csv
+
+
+class Delivery:
+    def __init__(self, draft: Path, study: Study, plan: Plan) -> None:
+        self._draft, self._study, self._plan = draft, study, plan
+        self._bundle = Bundle(draft, study.scene, plan)
+        self.summary: dict[str, Any] = {"name": study.scenario.name, "visada": __version__}
+        self._sectors: list[dict[str, Any]] = [
+            {
+                "sector": sector.name,
+                "site": sector.site,
+                "channels": [carrier.channel for carrier in carriers],
+                "polarisations": [carrier.polarisation for carrier in carriers],
+            }
+            for sector, carriers in zip(study.scenario.sectors, plan, strict=True)
+        ]
+
+    def add_plan(self, search: dict[str, Any]) -> None:
+        """Write the user's table with the plan filled in."""
+        sheet = self._study.project.sheet
+        columns = _own_columns(sheet)
+        for name in ("channel", "polarisation"):
+            cells = [" ".join(map(str, sector[f"{name}s"])) for sector in self._sectors]
+            if name in sheet.index:
+                columns[sheet.index[name]] = (columns[sheet.index[name]][0], cells)
+            else:
+                columns.append((name, cells))
+        write_csv(self._draft / "plan.csv", columns, sheet.table.dialect)
+        self.summary |= {"mean_bits_per_hz": search.pop("mean_bits_per_hz"), "assignment": search}
+
+    def add_maps(self, layers: Sequence[Layer]) -> None:
+        study, scene = self._study, self._study.scene
+        names = [modulation.name for modulation in study.scenario.modulations]
+        bands = {layer: names if layer.name == "margin" else [layer.title] for layer in layers}
+        tracer = study.tracer
+        with map_files(self._draft, scene.grid, scene.window, bands, study.run) as writer:
+            tally = draw_maps(study.area, tracer, self._plan, layers, writer.write)
+        self.summary |= summarise(study.scenario, study.survey, tally, study.run)
+        self.summary["masts"] = {"count": len(scene.stations), "traced": tracer.traced}
+        for sector, figures in zip(self._sectors, self.summary.pop("sectors"), strict=True):
+            sector |= figures
+        self._bundle.add_maps(layers)
+
+    def add_conflicts(self, samples: Samples) -> None:
+        graph = find_conflicts(self._study.scenario, samples, self._plan)
+        names = [sector["sector"] for sector in self._sectors]
+        for row, sector in enumerate(self._sectors):
+            worst = graph.nodes[row].pop("worst_interferers")
+            sector["worst_interferers"] = [
+                {"sector": names[i], "loss_bits_per_hz": loss} for i, loss in worst
+            ]
+            graph.nodes[row].update(
+                site=sector["site"], carriers=" ".join(map(str, self._plan[row]))
+            )
+        self._bundle.add_conflicts(graph)
+        nx.write_graphml_xml(
+            nx.relabel_nodes(graph, dict(enumerate(names))), self._draft / "conflicts.graphml"
+        )
+
+    def add_buildings(self) -> None:
+        scene, source = self._study.scene, self._study.project.buildings
+        if source and scene.land.footprints:
+            own = [(name, values.tolist()) for name, values in source.columns.items()]
+            self._add_customers(
+                "buildings",
+                own,
+                serve_buildings(scene, self._plan),
+                scene.land.footprints.geometries,
+            )
+
+    def add_subscribers(self, path: Path) -> None:
+        scene, subscriber = self._study.scene, self._study.scenario.subscriber
+        masts, sheet = read_subscribers(path, subscriber.height_m, subscriber.datum, scene.run)
+        receivers = place_subscribers(scene, masts, [row.place for row in sheet.table.rows])
+        if far := int(np.isnan(receivers.ground_m).sum()):
+            scene.run.warn(
+                f"{path}: {far} subscriber(s) are out of every sector's range, or off the terrain."
+            )
+        points = shapely.points(
+            *np.nan_to_num(scene.grid.xy(receivers.row, receivers.col), posinf=0, neginf=0)
+        )
+        found = serve_points(scene, self._plan, receivers)
+        self._add_customers("subscribers", _own_columns(sheet), found, points, sheet.table.dialect)
+
+    def finish(self, *, report: bool, kmz: bool) -> dict[str, Any]:
+        run = self._study.run
+        self._bundle.write_for_gis(kmz)
+        self.summary |= {
+            "sectors": self._sectors,
+            "models": models(self._study.scene),
+            "warnings": run.warnings,
+        }
+        summary = write_json(self._draft / "summary.json", self.summary)
+        if report:
+            self._bundle.write_report(summary)
+        return summary
+
+    def _add_customers(
+        self,
+        name: str,
+        own: list[tuple[str, Any]],
+        found: Columns,
+        geometries: Any,
+        dialect: dict[str, str] | None = None,
+    ) -> None:
+        """The user's columns come first. One that has a result's name is kept under another."""
+        taken, kept = {*found, "fid", "geom"}, {}
+        for header, values in own:
+            header = header or "unnamed"
+            while header.lower() in taken:
+                header = f"input_{header}"
+            taken.add(header.lower())
+            kept[header] = values
+        rows = kept | {header: values.tolist() for header, values in found.items()}
+        write_csv(self._draft / f"{name}.csv", list(rows.items()), dialect)
+        counts = Counter(found["modulation"])
+        self.summary[name] = {
+            "count": len(geometries),
+            "served": len(geometries) - counts[""],
+            "modulations": {m.name: counts[m.name] for m in self._study.scenario.modulations},
+        }
+        texts = {
+            header: ["" if v is None else str(v) for v in values] for header, values in kept.items()
+        }
+        self._bundle.vectors.append(
+            features.customer_layer(self._study.scene, name, geometries, texts | found)
+        )
+
+
+def _own_columns(sheet: Sheet) -> list[tuple[str, Any]]:
+    cells = zip(*(row.cells for row in sheet.table.rows), strict=True)
+    return list(zip(sheet.table.headers, cells, strict=True))

@@ -1,0 +1,136 @@
+"""The three jobs on a network of sectors: plan, coverage and assign."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from visada.coverage.layers import choose_layers
+from visada.coverage.samples import take_samples
+from visada.errors import InputError
+from visada.readers.project import read_project
+from visada.running import Progress, Run
+from visada.workflows.choosing import Request, choose_plan
+from visada.workflows.delivery import Delivery
+from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.study import Study
+from visada.writers.folder import refuse_overwrite, staged
+
+_POINTS_PER_SECTOR = 200  # enough to name a sector's worst interferers
+
+
+def plan(
+    project: Location,
+    output: Location | None = None,
+    *,
+    table: Location | None = None,
+    seed: int = 0,
+    seconds: float | None = None,
+    assignment: Mapping[str, Any] | None = None,
+    channel_table: bool = False,
+    maps: Iterable[str] | None = None,
+    report: bool = True,
+    kmz: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Choose channels and polarisations, then map them. See `assign` and `draw_coverage`."""
+    run = Run(threads, progress)
+    study, folder = Study(read_project(project, run, table), run), output_folder(project, output)
+    layers = choose_layers(study.scenario, maps)
+    refuse_overwrite(folder / "plan.csv", study.project.inputs)
+    with staged(folder, study.project.inputs) as draft:
+        choice = choose_plan(study, Request(seed, seconds, assignment, channel_table))
+        delivery = Delivery(draft, study, choice.plan)
+        delivery.add_plan(choice.summary)
+        delivery.add_maps(layers)
+        delivery.add_conflicts(choice.samples)
+        delivery.add_buildings()
+        return Result(folder=folder, summary=delivery.finish(report=report, kmz=kmz))
+
+
+def assign(
+    project: Location,
+    output: Location | None = None,
+    *,
+    table: Location | None = None,
+    seed: int = 0,
+    seconds: float | None = None,
+    assignment: Mapping[str, Any] | None = None,
+    channel_table: bool = False,
+    report: bool = True,
+    kmz: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Choose a channel and a polarisation for every carrier that is not locked.
+
+    Parameters
+    ----------
+    project
+        A project file, or a folder with `project.toml`.
+    output
+        The folder for the results; by default `results`, beside the project file.
+    table
+        A sector table to read in place of the project's, such as an earlier `plan.csv`.
+    seed, seconds
+        The same seed gives the same plan, unless `seconds` sets a wall-clock budget.
+    assignment
+        Keys of the project's `[assignment]` table, which they overrule.
+    channel_table
+        Whether to search on every smaller number of channels too.
+    """
+    run = Run(threads, progress)
+    study, folder = (
+        Study(read_project(project, run, table), run, maps=False),
+        output_folder(project, output),
+    )
+    refuse_overwrite(folder / "plan.csv", study.project.inputs)
+    with staged(folder, study.project.inputs) as draft:
+        choice = choose_plan(study, Request(seed, seconds, assignment, channel_table))
+        delivery = Delivery(draft, study, choice.plan)
+        delivery.add_plan(choice.summary)
+        delivery.add_conflicts(choice.samples)
+        return Result(folder=folder, summary=delivery.finish(report=report, kmz=kmz))
+
+
+def draw_coverage(
+    project: Location,
+    output: Location | None = None,
+    *,
+    table: Location | None = None,
+    subscribers: Location | None = None,
+    maps: Iterable[str] | None = None,
+    report: bool = True,
+    kmz: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Map the plan that is in the sector table.
+
+    Parameters
+    ----------
+    subscribers
+        A table of positions to serve, in place of the grid.
+    maps
+        The names of the maps to draw; by default all.
+    report, kmz
+        Whether to write `report.html`, and `network.kmz`.
+    """
+    run = Run(threads, progress)
+    study, folder = Study(read_project(project, run, table), run), output_folder(project, output)
+    if subscribers is not None and maps is not None:
+        raise InputError(
+            "A table of subscribers takes the place of the maps. Ask for one or the other."
+        )
+    layers, tables = choose_layers(study.scenario, maps), [Path(subscribers)] if subscribers else []
+    given = study.given_plan(matters=any(layer.needs_plan for layer in layers))
+    with staged(folder, (*study.project.inputs, *tables)) as draft:
+        delivery = Delivery(draft, study, given)
+        if tables:
+            delivery.add_subscribers(tables[0])
+        else:
+            delivery.add_maps(layers)
+            count = min(_POINTS_PER_SECTOR * len(given), 100_000)
+            delivery.add_conflicts(take_samples(study.area, study.survey, study.tracer, count))
+            delivery.add_buildings()
+        return Result(folder=folder, summary=delivery.finish(report=report, kmz=kmz))

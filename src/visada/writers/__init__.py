@@ -1,0 +1,1 @@
+"""Results as files: maps, styles, tables, a QGIS project and a report."""

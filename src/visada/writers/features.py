@@ -1,0 +1,201 @@
+"""The network as styled vector layers, in the map's CRS."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import networkx as nx
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from rasterio import features
+
+from visada.coverage.layers import LAYERS
+from visada.coverage.scene import Scene, Station
+from visada.network.antenna import beam_deg
+from visada.network.sector import Plan
+from visada.propagation.checks import Floats
+from visada.terrain.shapes import Geometries
+from visada.writers import qml
+from visada.writers.geotiff import read_overview
+from visada.writers.legends import distinct_colour, legend_of
+
+UNSERVED = "#bbbbbb"
+_OUTLINED_CELLS = 1500
+_CONFLICTS = (
+    ("severe", 0.1, "#882255", 0.9),
+    ("marked", 0.02, "#ee6677", 0.5),
+    ("slight", 1e-9, "#999999", 0.2),
+)
+"""The name, the least loss in bit/s/Hz of one sector's mean, the colour and the width."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class VectorLayer:
+    name: str
+    title: str
+    kind: str
+    geometries: Geometries
+    columns: Mapping[str, Sequence[Any] | np.ndarray]
+    style: Element
+    shown: bool = True
+
+    @property
+    def dimension(self) -> str:
+        return self.kind.removeprefix("Multi").removesuffix("String")
+
+
+def site_layer(scene: Scene) -> VectorLayer:
+    sites = list({station.site: station for station in reversed(scene.stations)}.values())[::-1]
+    return VectorLayer(
+        name="sites",
+        title="Sites",
+        kind="Point",
+        geometries=shapely.points([_xy(scene, station) for station in sites]),
+        columns={
+            "site": [station.site for station in sites],
+            "ground_amsl_m": [round(station.origin.ground_amsl_m, 1) for station in sites],
+        },
+        style=qml.single_style(qml.marker("#ffffff", 2), "site"),
+    )
+
+
+def sector_layer(scene: Scene, plan: Plan) -> VectorLayer:
+    """Return a wedge per sector, as wide as its beam. Its colour is its first carrier's channel."""
+    sectors, radius_m = scene.scenario.sectors, _wedge_radius_m(scene)
+    origins = [scene.station_of[row].origin for row in range(len(sectors))]
+    firsts = sorted({carriers[0] for carriers in plan})
+    fills = [
+        qml.fill(distinct_colour(c.channel - 1), hatched=c.polarisation == "H") for c in firsts
+    ]
+    labels = [f"Channel {c.channel}, {c.polarisation}" for c in firsts]
+    return VectorLayer(
+        name="sectors",
+        title="Sectors",
+        kind="Polygon",
+        geometries=np.array([_wedge(scene, row, radius_m) for row in range(len(sectors))]),
+        columns={
+            "row": np.arange(1, len(sectors) + 1),
+            "sector": [sector.name for sector in sectors],
+            "site": [sector.site for sector in sectors],
+            "channel": [carriers[0].channel for carriers in plan],
+            "polarisation": [carriers[0].polarisation for carriers in plan],
+            "carrier": [str(carriers[0]) for carriers in plan],
+            "carriers": [" ".join(map(str, carriers)) for carriers in plan],
+            "azimuth_deg": [float(sector.pointing.azimuth_deg) for sector in sectors],
+            "tilt_deg": [float(sector.pointing.tilt_deg) for sector in sectors],
+            "height_m": [round(origin.amsl_m - origin.ground_amsl_m, 2) for origin in origins],
+            "eirp_dbm": [round(float(sector.eirp_dbm), 2) for sector in sectors],
+            "antenna": [sector.antenna.name for sector in sectors],
+        },
+        style=qml.category_style("carrier", zip(map(str, firsts), labels, fills, strict=True)),
+    )
+
+
+def conflict_layer(scene: Scene, graph: nx.Graph, wedges: VectorLayer) -> VectorLayer:
+    """Return the conflict graph. Only the pairs that lose something under the plan are drawn."""
+    names, edges = [sector.name for sector in scene.scenario.sectors], list(graph.edges(data=True))
+    middles = shapely.get_coordinates(shapely.centroid(wedges.geometries))
+    grades = [
+        next(
+            (name for name, least, *_ in _CONFLICTS if edge["loss"] * len(names) >= least),
+            "avoided",
+        )
+        for *_, edge in edges
+    ]
+    looks = [
+        (name, name.capitalize(), qml.line(colour, width)) for name, _, colour, width in _CONFLICTS
+    ]
+    return VectorLayer(
+        name="conflicts",
+        title="Conflicts",
+        kind="LineString",
+        geometries=shapely.linestrings(
+            middles[np.reshape([e[:2] for e in edges], (-1, 2)).astype(int)]
+        ),
+        columns={
+            "sector_a": np.array([names[a] for a, _, _ in edges], object),
+            "sector_b": np.array([names[b] for _, b, _ in edges], object),
+            "weight": np.array([edge["weight"] for *_, edge in edges]),
+            "loss": np.array([edge["loss"] for *_, edge in edges]),
+            "grade": np.array(grades, object),
+        },
+        style=qml.category_style("grade", looks),
+        shown=False,
+    )
+
+
+def service_layer(scene: Scene, modulation_map: Path) -> VectorLayer:
+    """Return where each modulation is the best that works, outlined on a grid of bounded size."""
+    values, transform = read_overview(modulation_map, _OUTLINED_CELLS)
+    legend = legend_of(LAYERS["modulation"], scene.scenario)
+    entries = [entry for entry in legend.entries if entry.colour]
+    parts: dict[float, list[shapely.Geometry]] = {entry.value: [] for entry in entries}
+    for outline, value in features.shapes(
+        values, np.isin(values, list(parts)), transform=transform
+    ):
+        parts[value].append(shapely.Polygon(outline["coordinates"][0], outline["coordinates"][1:]))
+    entries = [entry for entry in entries if parts[entry.value]]
+    looks = [(e.label, e.label, qml.fill(str(e.colour), outlined=False)) for e in entries]
+    return VectorLayer(
+        name="service_areas",
+        title="Service areas",
+        kind="MultiPolygon",
+        geometries=np.array(
+            [shapely.multipolygons(parts[entry.value]) for entry in entries], object
+        ),
+        columns={"modulation": np.array([entry.label for entry in entries], object)},
+        style=qml.category_style("modulation", looks),
+        shown=False,
+    )
+
+
+def customer_layer(
+    scene: Scene, name: str, geometries: Geometries, columns: Mapping[str, Any]
+) -> VectorLayer:
+    """Return subscribers' points or buildings' outlines, coloured by modulation."""
+    points = name == "subscribers"
+    looks = [
+        (entry.label if entry.colour else "", entry.label, entry.colour or UNSERVED)
+        for entry in legend_of(LAYERS["modulation"], scene.scenario).entries
+    ]
+    symbols = [(v, label, qml.marker(c, 2.4) if points else qml.fill(c)) for v, label, c in looks]
+    return VectorLayer(
+        name=name,
+        title=name.capitalize(),
+        kind="Point" if points else "MultiPolygon",
+        geometries=geometries,
+        columns=columns,
+        style=qml.category_style("modulation", symbols),
+    )
+
+
+def _xy(scene: Scene, station: Station, east_m: ArrayLike = 0, north_m: ArrayLike = 0) -> Floats:
+    origin = station.origin
+    rows, cols = np.linalg.solve(
+        np.reshape(origin[4:8], (2, 2)), np.array([east_m, north_m], float)
+    )
+    return np.transpose(scene.grid.xy(origin.row + rows, origin.col + cols))
+
+
+def _wedge(scene: Scene, row: int, radius_m: float) -> shapely.Geometry:
+    sector = scene.scenario.sectors[row]
+    middle, width = beam_deg(sector.antenna.pattern)
+    angles = np.radians(
+        sector.pointing.azimuth_deg + middle + max(width, 6) * np.linspace(-0.5, 0.5, 25)
+    )
+    radii = np.r_[0, np.full(25, radius_m)] if width < 360 else np.r_[np.full(24, radius_m / 2)]
+    angles = np.r_[0, angles] if width < 360 else angles[:-1]
+    return shapely.Polygon(
+        _xy(scene, scene.station_of[row], radii * np.sin(angles), radii * np.cos(angles))
+    )
+
+
+def _wedge_radius_m(scene: Scene) -> float:
+    points = np.unique(shapely.get_coordinates(site_layer(scene).geometries), axis=0)
+    sites = shapely.points(points)
+    _, gaps = shapely.STRtree(sites).query_nearest(sites, exclusive=True, return_distance=True)
+    spacing_m = np.median(gaps) * scene.grid.cell_m / scene.grid.cell if gaps.size else np.inf
+    return float(min(0.17 * scene.scenario.area.range_m, max(0.3 * spacing_m, 10)))

@@ -1,0 +1,84 @@
+"""Cloud-Optimised GeoTIFFs, written a block at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from numpy.typing import NDArray
+from rasterio.enums import Resampling
+from rasterio.transform import Affine
+
+from visada.coverage.area import BLOCK_CELLS
+from visada.coverage.layers import Layer
+from visada.coverage.maps import Pictures
+from visada.running import Run
+from visada.terrain.grid import Grid, Window
+
+_CACHE_MB = 128
+_LARGEST_PLAIN_DRAFT = 30_000_000  # pixels; a larger draft is compressed, to spare the disk
+
+
+class MapWriter:
+    def __init__(self, window: Window, files: dict[str, rasterio.io.DatasetWriter]) -> None:
+        self._window, self._files = window, files
+
+    def write(self, block: Window, pictures: Pictures) -> None:
+        span = tuple((side.start, side.stop) for side in block.within(self._window))
+        for name, picture in pictures.items():
+            self._files[name].write(picture, window=span)
+
+
+class Overview(NamedTuple):
+    values: NDArray[np.number]
+    transform: Affine
+
+
+@contextmanager
+def map_files(
+    folder: Path, grid: Grid, window: Window, layers: Mapping[Layer, Sequence[str]], run: Run
+) -> Iterator[MapWriter]:
+    """Yield a writer of the layers, each with the names of its bands."""
+
+    def finish(layer: Layer) -> None:
+        draft = folder / f"{layer.name}.draft"
+        options = {
+            "compress": "DEFLATE",
+            "level": 1,
+            "overview_resampling": "NEAREST",
+            "bigtiff": "IF_SAFER",
+        }
+        rasterio.shutil.copy(draft, folder / f"{layer.name}.tif", driver="COG", **options)
+        draft.unlink()
+
+    packing = {"compress": "ZSTD", "zstd_level": 1} if window.size > _LARGEST_PLAIN_DRAFT else {}
+    tiling = {"tiled": True, "blockxsize": BLOCK_CELLS, "blockysize": BLOCK_CELLS, "bigtiff": "YES"}
+    place = {"crs": grid.crs, "transform": grid.transform(window)}
+    place |= {"height": window.shape[0], "width": window.shape[1]}
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_MB << 20):
+        with ExitStack() as stack:
+            files = {}
+            for layer, bands in layers.items():
+                form = {"count": len(bands), "dtype": layer.dtype, "nodata": layer.nodata}
+                file = rasterio.open(
+                    folder / f"{layer.name}.draft", "w", "GTiff", **form | place | tiling | packing
+                )
+                files[layer.name] = stack.enter_context(file)
+                file.descriptions, file.units = tuple(bands), (layer.unit,) * len(bands)
+            yield MapWriter(window, files)
+        list(run.map("Writing the maps", finish, list(layers)))
+
+
+def read_overview(path: Path, longest: int, band: int = 1) -> Overview:
+    """Return a map thinned to at most so many pixels a side."""
+    with rasterio.open(path) as file:
+        shrink = max(max(file.shape) / longest, 1)
+        rows, cols = (max(round(side / shrink), 1) for side in file.shape)
+        values = file.read(band, out_shape=(rows, cols), resampling=Resampling.nearest)
+        a, _, west, _, e, north = file.transform[:6]
+        return Overview(
+            values, Affine(a * file.width / cols, 0, west, 0, e * file.height / rows, north)
+        )

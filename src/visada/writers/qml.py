@@ -1,0 +1,146 @@
+"""QGIS styles, in the XML that version 3.22 and all later ones read."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from visada.writers.legends import OPACITY, Legend, rgb
+
+INK = "#222222"
+
+
+def node(tag: str, /, *children: Element | str, **attributes: object) -> Element:
+    """Return an element. The library escapes its text and attributes."""
+    element = Element(tag, {name: str(value) for name, value in attributes.items()})
+    element.extend(child for child in children if isinstance(child, Element))
+    element.text = "".join(child for child in children if isinstance(child, str)) or None
+    return element
+
+
+def xml_text(element: Element) -> str:
+    ElementTree.indent(element)
+    return ElementTree.tostring(element, encoding="unicode") + "\n"
+
+
+def write_style(path: Path, style: Element) -> None:
+    path.write_text(xml_text(style), encoding="utf-8")
+
+
+def raster_style(legend: Legend) -> Element:
+    entries = [
+        node(
+            "paletteEntry" if legend.exact else "item",
+            value=f"{entry.value:.12g}",
+            label=entry.label,
+            color=entry.colour or "#ffffff",
+            alpha=255 if entry.colour else 0,
+        )
+        for entry in legend.entries
+    ]
+    if legend.exact:
+        return _raster(
+            "paletted", node("colorPalette", *entries), band=legend.band, opacity=OPACITY
+        )
+    shader = node(
+        "colorrampshader", *entries, colorRampType="DISCRETE", classificationMode=2, clip=0
+    )
+    limits = {
+        "classificationMin": legend.entries[0].value,
+        "classificationMax": legend.entries[-2].value,
+    }
+    return _raster(
+        "singlebandpseudocolor",
+        node("rastershader", shader),
+        band=legend.band,
+        opacity=OPACITY,
+        **limits,
+    )
+
+
+def grey_style() -> Element:
+    limits = node("minValue", "0"), node("maxValue", "255")
+    stretch = node("contrastEnhancement", *limits, node("algorithm", "StretchToMinimumMaximum"))
+    return _raster("singlebandgray", stretch, grayBand=1, gradient="BlackToWhite", opacity=1)
+
+
+def marker(colour: str, size_mm: float, shape: str = "circle") -> Element:
+    look = {"color": _colour(colour), "outline_color": _colour(INK), "outline_width": 0.25}
+    return _symbol("marker", _part("SimpleMarker", name=shape, size=size_mm, **look))
+
+
+def line(colour: str, width_mm: float) -> Element:
+    return _symbol("line", _part("SimpleLine", line_color=_colour(colour), line_width=width_mm))
+
+
+def fill(colour: str, *, hatched: bool = False, outlined: bool = True) -> Element:
+    rim = {
+        "outline_color": _colour(INK),
+        "outline_width": 0.2,
+        "outline_style": "solid" if outlined else "no",
+    }
+    hatch = _part("SimpleFill", color=_colour(INK), style="horizontal", outline_style="no")
+    return _symbol(
+        "fill", _part("SimpleFill", color=_colour(colour), style="solid", **rim), *[hatch] * hatched
+    )
+
+
+def single_style(symbol: Element, label_field: str) -> Element:
+    """Return one symbol for all features, each labelled."""
+    symbol.set("name", "0")
+    halo = node(
+        "text-buffer",
+        bufferDraw=1,
+        bufferSize=1,
+        bufferSizeUnits="MM",
+        bufferColor="255,255,255,255",
+    )
+    text = node(
+        "text-style",
+        halo,
+        fieldName=label_field,
+        isExpression=0,
+        fontSize=9,
+        textColor=_colour(INK),
+        allowHtml=0,
+    )
+    settings = node("settings", text, node("placement", placement=0, dist=4, distUnits="MM"))
+    renderer = node("renderer-v2", node("symbols", symbol), type="singleSymbol")
+    return _style(renderer, node("labeling", settings, type="simple"), labelsEnabled=1)
+
+
+def category_style(field: str, categories: Iterable[tuple[str, str, Element]]) -> Element:
+    """Return a symbol for each value of a field: the value, its label, and the symbol."""
+    listed, symbols = node("categories"), node("symbols")
+    for number, (value, label, symbol) in enumerate(categories):
+        listed.append(node("category", value=value, label=label, symbol=number, render="true"))
+        symbol.set("name", str(number))
+        symbols.append(symbol)
+    return _style(node("renderer-v2", listed, symbols, type="categorizedSymbol", attr=field))
+
+
+def _style(*children: Element, **attributes: object) -> Element:
+    return node(
+        "qgis", *children, version="3.22.0", styleCategories="AllStyleCategories", **attributes
+    )
+
+
+def _raster(kind: str, child: Element, **attributes: object) -> Element:
+    return _style(
+        node("pipe", node("rasterrenderer", child, type=kind, alphaBand=-1, **attributes))
+    )
+
+
+def _symbol(kind: str, *parts: Element) -> Element:
+    return node("symbol", *parts, type=kind, alpha=1, clip_to_extent=1)
+
+
+def _part(kind: str, /, **properties: object) -> Element:
+    options = (
+        node("Option", name=name, value=value, type="QString") for name, value in properties.items()
+    )
+    return node("layer", node("Option", *options, type="Map"), enabled=1, **{"class": kind})
+
+
+def _colour(colour: str) -> str:
+    return ",".join(map(str, [*rgb(colour), 255]))

@@ -1,0 +1,204 @@
+"""The report's words and tables, from a run's summary."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from visada.writers.legends import Legend
+from visada.writers.report import Grid, Picture, Section
+
+Summary = Mapping[str, Any]
+_WEAKEST_LISTED = 10
+_LIMITS = {
+    "no_line_of_sight_km2": (
+        "no line of sight",
+        "#d9d9d9",
+        "Higher antennas or more sites would help most.",
+    ),
+    "weak_signal_km2": (
+        "too weak a signal",
+        "#999999",
+        "More gain, power or height would help most.",
+    ),
+    "interference_km2": (
+        "interference",
+        "#cc6677",
+        "More channels, or a new plan, would help most.",
+    ),
+    "out_of_range_km2": (
+        "being out of range",
+        "#f0ead6",
+        "More sites, or a longer range_km, would help.",
+    ),
+}
+_STAGES = {
+    "input": "The table's plan",
+    "greedy": "Greedy plan",
+    "pairwise": "Annealed on pairs",
+    "final": "Final plan",
+    "ceiling": "With no interference",
+}
+
+
+def km2(value: float) -> str:
+    return f"{value:,.{0 if value >= 100 else 1 if value >= 1 else 3 if value else 0}f} km²"
+
+
+def main_limit(summary: Summary) -> str:
+    """Return a sentence on what leaves the most area without service."""
+    limits = summary["limits"]
+    worst = max(_LIMITS, key=lambda name: limits[name])
+    if limits[worst] < 0.001 * summary["area_km2"]:
+        return "The whole area is served."
+    return f"The main limit is {_LIMITS[worst][0]}, on {km2(limits[worst])}. {_LIMITS[worst][2]}"
+
+
+def verdict(summary: Summary, legend: Legend) -> Section:
+    area, limits, rain = summary["area_km2"], summary["limits"], summary.get("rain")
+    headlines = [
+        (km2(summary["served_km2"]), f"served, {summary['served_km2'] / area:.0%} of {km2(area)}"),
+        (
+            f"{summary['mean_bits_per_hz']:.2f} bit/s/Hz",
+            f"mean; {summary['ceiling_bits_per_hz']:.2f} with no interference",
+        ),
+    ]
+    if summary["models"]["buildings"]:
+        headlines.append((km2(summary["expected_served_km2"]), "expected once buildings block"))
+    if rain:
+        share = summary["models"]["rain"]["availability_percent"]
+        headlines.append((km2(rain["served_km2"]), f"served for {share:g} % of the year"))
+    if summary["models"]["demand"]:
+        headlines.append((f"{summary['served_demand_percent']:.0f} %", "of the demand is served"))
+    paragraphs = [main_limit(summary)]
+    if limits["limited_by_range"]:
+        paragraphs[0] += " The round outer edges are where range_km ends, not the signal."
+    if slowed := limits["slowed_by_interference_km2"]:
+        paragraphs[0] += f" Interference lowers the modulation on {km2(slowed)} of what is served."
+    if summary["warnings"]:
+        paragraphs.append(
+            f"Read the {len(summary['warnings'])} warning(s) at the end before you rely on this."
+        )
+    rows = {
+        m["name"]: (m, rain["modulations"][i] if rain else None)
+        for i, m in enumerate(summary["modulations"])
+    }
+    shown = [(entry.colour, *rows[entry.label]) for entry in legend.entries if entry.colour]
+    bar = [(colour, m["name"], m["km2"]) for colour, m, _ in shown]
+    bar += [
+        (colour, label.removeprefix("being "), limits[name])
+        for name, (label, colour, _) in _LIMITS.items()
+    ]
+    headers = ["Modulation", ">Needs S/(N+I)", ">bit/s/Hz", ">Best on", ">This or better on"]
+    table = [
+        [
+            m["name"],
+            f"{m['sinr_db']:g} dB",
+            f"{m['bits_per_hz']:g}",
+            km2(m["km2"]),
+            km2(m["at_least_km2"]),
+        ]
+        + ([km2(wet["at_least_km2"])] if wet else [])
+        for _, m, wet in shown
+    ]
+    return Section(
+        title="Verdict",
+        headlines=headlines,
+        paragraphs=paragraphs,
+        bar=[
+            (c, f"{label} {part / area:.0%}", 100 * part / area)
+            for c, label, part in bar
+            if part > area / 200
+        ],
+        grids=[Grid(headers + [">The same in rain"] * bool(rain), table)],
+    )
+
+
+def channel_plan(summary: Summary, picture: Picture) -> Section:
+    grids, paragraphs = [], []
+    if search := summary.get("assignment"):
+        title = search["objective_title"]
+        paragraphs.append(
+            f"The plan uses {search['channels_used']} channel(s), and retunes "
+            f"{search['retuned']} sector(s) in "
+            "service. The search's figures are estimates, from "
+            f"{search['sample_points']:,} sample points"
+            + (
+                ", each weighted by its chance of a clear path."
+                if summary["models"]["buildings"]
+                else "."
+            )
+        )
+        stages = [
+            [label, f"{search[name]:.3f}"] for name, label in _STAGES.items() if name in search
+        ]
+        grids.append(Grid(["Stage", f">{title[0].upper()}{title[1:]}"], stages))
+        if table := search.get("by_channels"):
+            rows = [
+                [row["channels"], "no plan" if row["final"] is None else f"{row['final']:.3f}"]
+                for row in table
+            ]
+            grids.append(Grid([">Channels", grids[0].headers[1]], rows))
+    sites: dict[str, list[str]] = {}
+    for sector in summary["sectors"]:
+        sites.setdefault(sector["site"], []).append(f"{sector['sector']}: {_carriers(sector)}")
+    grids.append(
+        Grid(
+            ["Site", "Sectors and their carriers"],
+            [[s, " · ".join(own)] for s, own in sites.items()],
+        )
+    )
+    return Section(title="Plan", paragraphs=paragraphs, pictures=[picture], grids=grids)
+
+
+def weakest_sectors(summary: Summary) -> Section:
+    serving = [sector for sector in summary["sectors"] if sector["demand"]]
+    idle = [sector["sector"] for sector in summary["sectors"] if not sector["demand"]]
+    rows = [
+        [
+            sector["sector"],
+            _carriers(sector),
+            km2(sector["served_km2"]),
+            f"{sector['mean_bits_per_hz']:.2f}",
+            f"{sector['ceiling_bits_per_hz']:.2f}",
+            ", ".join(
+                f"{w['sector']} (−{w['loss_bits_per_hz']:.3f})" for w in sector["worst_interferers"]
+            ),
+        ]
+        for sector in sorted(serving, key=lambda sector: sector["mean_bits_per_hz"])[
+            :_WEAKEST_LISTED
+        ]
+    ]
+    headers = [
+        "Sector",
+        "Carriers",
+        ">Serves",
+        ">bit/s/Hz",
+        ">With no interference",
+        "Worst interferers (bit/s/Hz)",
+    ]
+    notes = [f"These are the best server of no demand: {', '.join(idle)}."] if idle else []
+    return Section(title="Weakest sectors", paragraphs=notes, grids=[Grid(headers, rows)])
+
+
+def customers(name: str, figures: Summary, picture: Picture) -> Section:
+    share = figures["served"] / max(figures["count"], 1)
+    return Section(
+        title=name.capitalize(),
+        headlines=[
+            (f"{figures['served']:,}", f"of {figures['count']:,} {name} are served ({share:.0%})")
+        ],
+        paragraphs=[f"{name}.csv has a row for each."],
+        pictures=[picture],
+        grids=[Grid(["Modulation", f">{name.capitalize()}"], list(figures["modulations"].items()))],
+    )
+
+
+def closing(assumptions: Sequence[tuple[str, str]], warnings: Sequence[str]) -> list[Section]:
+    return [
+        Section(title="Assumptions", grids=[Grid(["Subject", "Taken as"], assumptions)]),
+        Section(title="Warnings", paragraphs=[] if warnings else ["None."], items=warnings),
+    ]
+
+
+def _carriers(sector: Summary) -> str:
+    pairs = zip(sector["channels"], sector["polarisations"], strict=True)
+    return " ".join(f"{channel}{side}" for channel, side in pairs)

@@ -1,0 +1,34 @@
+"""CSV files that a spreadsheet opens as the user's own table opened, with text kept as text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+_FORMULA = re.compile(r"[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
+
+
+def write_csv(
+    path: Path,
+    columns: Sequence[tuple[str, Iterable[object]]],
+    dialect: Mapping[str, str] | None = None,
+) -> None:
+    """`dialect` may give the `delimiter`, `encoding` and `line_end`."""
+    form = {"delimiter": ",", "encoding": "utf-8", "line_end": "\n"} | dict(dialect or {})
+    mark, text = "," if form["delimiter"] == ";" else ".", io.StringIO()
+    writer = csv.writer(text, delimiter=form["delimiter"], lineterminator=form["line_end"])
+    rows = [[name for name, _ in columns], *zip(*(values for _, values in columns), strict=True)]
+    writer.writerows([_cell(value, mark) for value in row] for row in rows)
+    try:
+        path.write_bytes(text.getvalue().encode(form["encoding"]))
+    except UnicodeEncodeError:
+        path.write_bytes(text.getvalue().encode("utf-8-sig"))
+
+
+def _cell(value: object, decimal_mark: str) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.10g}".replace(".", decimal_mark)
+    text = "" if value is None else str(value)
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
