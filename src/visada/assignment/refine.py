@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from visada.assignment.aggregate import Aggregate, Singles, add_link, copy_into, payout
-from visada.assignment.budget import Budget, Seed, accept, below
+from visada.assignment.budget import Budget, Seed, below, uniform
 from visada.assignment.problem import HARD, Ints, Reals
 from visada.assignment.tables import Tables
 from visada.compiled import inlined, kernel
 
 _SLICE = 20_000_000
 _LARGEST_MOVE = 16
+_TRUST = 0.4  # a move is dropped if even this share of its estimated harm would be refused
 
 
 class Layout(NamedTuple):
@@ -74,7 +75,7 @@ def lay_out(
 
 
 class Refiner:
-    """`tables` holds the hard rules alone."""
+    """The soft rules of `tables` estimate the aggregate, and spare it the hopeless moves."""
 
     def __init__(self, aggregate: Aggregate, layout: Layout, tables: Tables) -> None:
         self._problem, self._layout = (aggregate, layout, tables), layout
@@ -193,19 +194,35 @@ def _propose(layout: Layout, tables: Tables, state: Loading, carrier: int, seed:
 
 
 @inlined
-def _price(layout: Layout, tables: Tables, state: Loading, count: int) -> float:
-    """Return what the move adds in prices: `HARD` if it breaks a rule or changes nothing."""
+def _price(layout: Layout, state: Loading, count: int) -> float:
+    """Return what the move adds in prices: `HARD` if it is barred or changes nothing."""
     price, changed = 0.0, False
     for i in range(count):
         carrier, old = state.changes[0, i], state.changes[1, i]
-        new = state.values[carrier]
-        price += layout.prices[carrier, new] - layout.prices[carrier, old]
-        changed |= new != old
-        for e in range(tables.first_edge[carrier], tables.first_edge[carrier + 1]):
-            distance = abs(tables.channel[new] - tables.channel[state.values[tables.edges[e, 0]]])
-            if distance < tables.separation[tables.edges[e, 1]]:
-                return HARD
+        price += layout.prices[carrier, state.values[carrier]] - layout.prices[carrier, old]
+        changed |= state.values[carrier] != old
     return price if changed else HARD
+
+
+@inlined
+def _rule_change(tables: Tables, state: Loading, count: int) -> float:
+    """Return what the move adds under the pairwise rules: `HARD` if it breaks a hard one."""
+    change, sides = 0.0, tables.near.shape[1]
+    for i in range(count):
+        carrier, old = state.changes[0, i], state.changes[1, i]
+        for e in range(tables.first_edge[carrier], tables.first_edge[carrier + 1]):
+            other, rule = tables.edges[e, 0], tables.edges[e, 1]
+            was, share = state.values[other], 1.0
+            for j in range(count):
+                if state.changes[0, j] == other:  # the rule is met again from its other end
+                    was, share = state.changes[1, j], 0.5
+            for a, b, sign in (
+                (state.values[carrier], state.values[other], share),
+                (old, was, -share),
+            ):
+                if abs(tables.channel[a] - tables.channel[b]) < tables.separation[rule]:
+                    change += sign * tables.costs[rule, int((a >= sides) != (b >= sides))]
+    return change
 
 
 @kernel
@@ -253,15 +270,23 @@ def _anneal(
     (temperature, sharpness, most_work), work = heat, 0
     while work < most_work:
         count = _propose(layout, tables, state, movable[below(seed, len(movable))], seed)
-        worse, touched, spent = _price(layout, tables, state, count), 0, 0
-        if worse < HARD:
+        worse, touched, allowed = (
+            _price(layout, state, count),
+            0,
+            -temperature * math.log(uniform(seed)),
+        )
+        estimate = _rule_change(tables, state, count) if worse < HARD else HARD
+        work += 100 + 8 * count * (len(tables.edges) // len(state.values))
+        if estimate < HARD and (
+            layout.fairness > 0 or worse + _TRUST * estimate <= allowed + temperature
+        ):
             touched, spent = _try(aggregate, layout, tables, state, count)
-        work += spent + 100
+            work += spent
         for carrier in state.touched[:touched]:
             state.trial_parts[carrier] = _part(aggregate, layout, state, carrier, sharpness)
             state.marked[carrier] = 0
             worse += state.parts[carrier] - state.trial_parts[carrier]
-        if accept(seed, worse, temperature):
+        if touched and worse <= allowed:
             for carrier in state.touched[:touched]:
                 state.parts[carrier] = state.trial_parts[carrier]
                 copy_into(

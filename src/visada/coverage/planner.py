@@ -1,7 +1,5 @@
 """Choose channels and polarisations: conflict graph, greedy start, annealing, then refinement."""
 
-import dataclasses
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -12,7 +10,7 @@ from visada.assignment.aggregate import EXACT, ceilings
 from visada.assignment.budget import Budget
 from visada.assignment.check import score
 from visada.assignment.cost import improve
-from visada.assignment.problem import HARD, Ints
+from visada.assignment.problem import Ints
 from visada.assignment.refine import Refiner, lay_out
 from visada.assignment.search import first_plan
 from visada.assignment.tables import unfold
@@ -24,8 +22,8 @@ from visada.errors import VisadaError
 from visada.network.sector import Plan
 from visada.propagation.checks import Floats
 
-H = eval(os.environ.get("HP", "[0.15, 0.01, 0.15]"))
 _SMOOTH = 6.0  # steps about 0.7 dB wide, so that the search does not fit the sample's accidents
+_HOT, _COLD = 2.0, 0.06  # in a carrier's mean shortfall from its ceiling
 _FAIRNESS = 20.0  # per full value of the objective
 
 
@@ -58,17 +56,16 @@ class Planner:
         worst, sites = goal.objective == "worst", constraints.site_numbers(scenario)
         worth = 1 / np.where(shares > 0, shares, np.inf) if worst else 1 / demand
         self._layout = lay_out(self._aggregate, demand, self._problem.prices, sites, worth)
-        rules = self._problem.rules
-        self._hard = unfold(dataclasses.replace(self._problem, rules=rules[rules["same"] == HARD]))
-        self._judge = Refiner(self._aggregate, self._layout, self._hard)
+        self._tables = unfold(self._problem)
+        self._judge = Refiner(self._aggregate, self._layout, self._tables)
         self._fairness = _FAIRNESS / values.max() if worst else 0.0
 
     def search(self, budget: Budget, hint: Plan | None = None) -> Outcome:
         """The result is no worse, at the sample points, than the table's own plan or the hint."""
-        scenario, tables = self._scenario, unfold(self._problem)
+        scenario, tables = self._scenario, self._tables
         with budget.part(0.8) as part:
             greedy = first_plan(self._problem, tables, part)
-        with budget.part(H[2]) as part:
+        with budget.part(0.2) as part:
             pairwise = improve(tables, greedy, part)
         stages = {"greedy": tables.values(greedy), "pairwise": tables.values(pairwise)}
         if given := table_plan(scenario):
@@ -93,7 +90,7 @@ class Planner:
             scenario, samples, samples.demand, modulation_values(scenario, Goal()), self._channels
         )
         layout = self._layout._replace(worth=1 / self.sector_problem.demand[self._layout.group_of])
-        return float(Refiner(bits, layout, self._hard).load(values, EXACT).parts.sum())
+        return float(Refiner(bits, layout, self._tables).load(values, EXACT).parts.sum())
 
     @property
     def _ceiling(self) -> float:
@@ -122,7 +119,7 @@ class Planner:
             0.1 if self._fairness else max(shortfall.sum(), 1e-4 * parts.sum(), 1e-9) / len(start)
         )
         smooth = EXACT if self._samples.complete else _SMOOTH
-        heats = scale * np.geomspace(H[0], H[1], 5)
+        heats = scale * np.geomspace(_HOT, _COLD, 5)
         steps = [(*heats[i : i + 2], smooth, 1 / (4.3 - i)) for i in range(4)]
         best = start
         for hot, cold, sharpness, share in (
@@ -141,7 +138,7 @@ class Planner:
         if not self._fairness:
             return self._judge, parts
         layout = self._layout._replace(fairness=self._fairness, par=self._objective(values))
-        return Refiner(self._aggregate, layout, self._hard), parts
+        return Refiner(self._aggregate, layout, self._tables), parts
 
 
 def table_plan(scenario: Scenario) -> Plan | None:
