@@ -30,7 +30,7 @@ OBJECTIVES = {
 
 
 def networkx_greedy(problem: Problem, objective: str) -> np.ndarray:
-    """Take networkx's DSATUR colour classes in turn, and give each unit its first cheapest option."""
+    """Take networkx's DSATUR classes in turn, and give each unit its first cheapest option."""
     tables = unfold(problem)
     colours = nx.greedy_color(conflict_graph(problem), "DSATUR")
     order = np.argsort(

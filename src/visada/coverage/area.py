@@ -19,7 +19,7 @@ from visada.terrain.land import FILLED, MISSING
 from visada.terrain.rays import Origin, metres
 from visada.terrain.shapes import Shapes
 
-BLOCK_CELLS = 256
+BLOCK_CELLS = 512
 GAP_CURES = (
     "Add the tile, or limit the map with area.range_km or area.boundary. Or set, under [terrain], "
     'missing = "sea" if it is sea, or missing = "skip" to leave it blank.'

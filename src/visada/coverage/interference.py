@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from visada.compiled import kernel
-from visada.coverage.paths import Paths, Rule, couple, find_paths, subscriber_gains
+from visada.coverage.paths import Paths, Rule, couple, find_paths, keep_audible
 from visada.coverage.receivers import Receivers, Tracer
 from visada.coverage.scene import Scene
 from visada.coverage.service import Service
@@ -44,17 +44,24 @@ class Spectrum(NamedTuple):
 
 
 def couplings(
-    scene: Scene, tracer: Tracer, receivers: Receivers, service: Service
+    scene: Scene, tracer: Tracer, receivers: Receivers, service: Service, slack: float = 0.0
 ) -> Iterator[tuple[int, Paths, Floats]]:
-    """Yield each sector in reach, its paths, and its co- and cross-polar milliwatts on them."""
-    window = receivers.window
+    """Yield each sector in reach, its paths, and its co- and cross-polar milliwatts on them.
+
+    Paths are left out that, all together, could add no more than a thousandth of the noise
+    (0.004 dB) plus `slack` times the signal.
+    """
+    scenario, window = scene.scenario, receivers.window
+    noise_mw = 10 ** (scenario.subscriber.noise_dbm(scenario.band) / 10)
+    pairs = zip(scene.beams, scenario.sectors, strict=True)
+    all_mw = sum(beam.eirp_mw * sector.tuning.count for beam, sector in pairs)
+    faintest = (1e-3 * noise_mw + slack * service.signal_mw) / all_mw
+    rule = Rule(scenario.area.interference_range_m)
     for station, reach in zip(scene.stations, scene.reaches, strict=True):
         if reach.overlap(window).size:
-            paths = find_paths(
-                scene, tracer, station, receivers, Rule(scene.scenario.area.interference_range_m)
-            )
-            gains = subscriber_gains(scene, service.aim, paths)
-            for row in station.sectors:
+            paths = find_paths(scene, tracer, station, receivers, rule)
+            paths, gains = keep_audible(scene, service.aim, paths, faintest)
+            for row in station.sectors if paths.receiver.size else ():
                 yield row, paths, couple(scene.beams[row], paths, gains)
 
 
@@ -106,7 +113,7 @@ def design_fade_db(scene: Scene, vertical: bool, distance_m: Floats) -> Floats:
 def _share_through_rain(
     scene: Scene, vertical: bool, paths: Paths, service: Service, wanted_db: Floats
 ) -> Floats:
-    aim, (east, north, _) = service.aim[paths.receiver], paths.inward
+    aim, (east, north, _) = service.aim[paths.receiver], paths.inward[:, : len(paths.receiver)]
     angle = np.arctan2(east * aim[:, 1] - north * aim[:, 0], east * aim[:, 0] + north * aim[:, 1])
     difference_m = paths.distance_m - service.distance_m[paths.receiver]
     fade_db = interferer_fade_db(

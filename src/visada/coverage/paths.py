@@ -13,7 +13,6 @@ from visada.coverage.receivers import Receivers, Tracer
 from visada.coverage.scene import Beam, Scene, Station
 from visada.errors import InputError
 from visada.propagation.checks import Floats
-from visada.propagation.free_space import free_space_loss_db
 from visada.terrain.rays import UNKNOWN, Origin, metres
 from visada.terrain.sweep import Codes
 
@@ -23,7 +22,8 @@ _DEEPEST_NEPERS = 500.0  # keeps powers far above the smallest float
 
 
 class Paths(NamedTuple):
-    """Directions are rows of east, north and up. `gain` lacks only the antennas' patterns."""
+    """`gain` lacks only the antennas' patterns. Directions are rows of east, north and up, and
+    may have spare columns."""
 
     receiver: NDArray[np.intp]
     code: Codes
@@ -53,11 +53,8 @@ def find_paths(
         _report_gap(scene, station, receivers.take(np.array([unknown])))
     chosen, directions = chosen[:count], np.empty((2, 3, count), np.float32)
     paths = Paths(chosen, code[chosen], np.empty(count), np.empty(count), *directions)
-    subscriber, frequency_ghz = scenario.subscriber, scenario.band.centre_ghz
-    spreading_db = float(free_space_loss_db(distance_m=1, frequency_ghz=frequency_ghz))
-    fixed = 10 ** ((subscriber.antenna.gain_dbi - subscriber.loss_db - spreading_db) / 10)
     gas_db_per_m = scenario.propagation.gas_db_per_km / 1000
-    _measure(station.origin, scene.frame, receivers, fixed, gas_db_per_m, paths)
+    _measure(station.origin, scene.frame, receivers, scene.gain_at_1_m, gas_db_per_m, paths)
     return paths
 
 
@@ -68,16 +65,20 @@ def beam_places(beam: Beam, paths: Paths) -> Floats:
     return places
 
 
-def subscriber_gains(scene: Scene, aim: Floats, paths: Paths) -> Floats:
-    """Return the co- and cross-polar gains toward the mast, of antennas aimed elsewhere."""
+def keep_audible(scene: Scene, aim: Floats, paths: Paths, faintest: Floats) -> tuple[Paths, Floats]:
+    """Return the paths that matter to antennas aimed elsewhere, and those antennas' gains.
+
+    A path matters if its gain through the antenna reaches its receiver's `faintest`. The gains
+    are co- and cross-polar. The given paths are overwritten.
+    """
     gains = np.empty((2, len(paths.receiver)), np.float32)
-    _subscriber_gains(scene.subscriber_table, aim, paths, gains)
-    return gains
+    count = _keep_audible(scene.subscriber_table, aim, paths, faintest, gains)
+    return Paths._make([*(values[:count] for values in paths[:4]), *paths[4:]]), gains
 
 
 def couple(beam: Beam, paths: Paths, gains: Floats) -> Floats:
     """Return the milliwatts that a sector delivers, in the same and in the other polarisation."""
-    powers_mw = np.empty(gains.shape)
+    powers_mw = np.empty((2, len(paths.receiver)))
     _couple(beam.table, beam_places(beam, paths), beam.eirp_mw, paths.gain, gains, powers_mw)
     return powers_mw
 
@@ -154,14 +155,27 @@ def _beam_places(axes: Floats, table: Floats, outward: Floats, places: Floats) -
 
 
 @kernel
-def _subscriber_gains(table: Floats, aim: Floats, paths: Paths, gains: Floats) -> None:
+def _keep_audible(table: Floats, aim: Floats, paths: Paths, faintest: Floats, gains: Floats) -> int:
+    count = 0
     for q, p in enumerate(paths.receiver):
+        if paths.gain[q] < faintest[p]:
+            continue
         east, north, level, rise = aim[p, 0], aim[p, 1], aim[p, 2], aim[p, 3]
         e, n, u = paths.inward[0, q], paths.inward[1, q], paths.inward[2, q]
         ahead = e * east + n * north
         forward, up = ahead * level + u * rise, u * level - ahead * rise
         row, col = table_place(table, forward, e * north - n * east, up)
-        gains[0, q], gains[1, q] = table_gain(table, row, col, 0), table_gain(table, row, col, 1)
+        gains[0, count], gains[1, count] = (
+            table_gain(table, row, col, 0),
+            table_gain(table, row, col, 1),
+        )
+        paths.receiver[count], paths.code[count] = p, paths.code[q]
+        paths.distance_m[count], paths.gain[count] = paths.distance_m[q], paths.gain[q]
+        for axis in range(3):
+            paths.outward[axis, count] = paths.outward[axis, q]
+            paths.inward[axis, count] = paths.inward[axis, q]
+        count += paths.gain[q] * gains[0, count] >= faintest[p]
+    return count
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Choose channels and polarisations: conflict graph, greedy start, annealing, then refinement."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,10 +19,10 @@ from visada.coverage.samples import Samples
 from visada.coverage.scenario import Scenario
 from visada.errors import VisadaError
 from visada.network.sector import Plan
-from visada.propagation.checks import Floats
 
 _SMOOTH = 6.0  # steps about 0.7 dB wide, so that the search does not fit the sample's accidents
 _HOT, _COLD = 2.0, 0.06  # in a carrier's mean shortfall from its ceiling
+_SWEEPS_PER_HEAT = 200
 _FAIRNESS = 20.0  # per full value of the objective
 
 
@@ -111,34 +110,36 @@ class Planner:
         mean = self._judge.merit(values, EXACT) if self._fairness else 0
         return round(self._objective(values) - price, 6), mean
 
-    def _refine(self, start: Ints, budget: Budget) -> Iterator[Ints]:
-        """Yield the best plan after each stage of the cooling. The chains restart from it."""
-        refiner, parts = self._refiner(start)
+    def _refine(self, start: Ints, budget: Budget) -> list[Ints]:
+        """Return the best plan of each stage. A short budget starts cooler, to finish settled."""
+        parts = self._judge.load(start, EXACT).parts
         shortfall = self._layout.worth * ceilings(self._aggregate)[self._layout.group_of] - parts
         scale = (
             0.1 if self._fairness else max(shortfall.sum(), 1e-4 * parts.sum(), 1e-9) / len(start)
         )
         smooth = EXACT if self._samples.complete else _SMOOTH
-        heats = scale * np.geomspace(_HOT, _COLD, 5)
-        steps = [(*heats[i : i + 2], smooth, 1 / (4.3 - i)) for i in range(4)]
-        best = start
-        for hot, cold, sharpness, share in (
-            *steps,
-            (heats[-1] / 3, heats[-1] / 300, 5 * smooth, 1),
-        ):
-            with budget.part(share) as part:
-                anneal = partial(refiner.anneal, best, hot, cold, min(sharpness, EXACT))
-                best = max(part.each_chain(anneal), key=partial(refiner.merit, sharpness=smooth))
-            yield best
-            refiner = self._refiner(best)[0]
+        sweeps = budget.work / (
+            self._aggregate.amounts.size * self._tables.option_count.mean() / 4 + 1
+        )
+        heats = scale * np.geomspace(np.clip(sweeps / _SWEEPS_PER_HEAT, 2 * _COLD, _HOT), _COLD, 5)
 
-    def _refiner(self, values: Ints) -> tuple[Refiner, Floats]:
-        """For the worst sector, shift the parts so that the present worst one is at zero."""
-        parts = self._judge.load(values, EXACT).parts
+        def cool(values: Ints, hot: float, cold: float, sharpness: float, share: float) -> Ints:
+            refiner = self._refiner(values)
+            with budget.part(share) as part:
+                found = part.each_chain(partial(refiner.anneal, values, hot, cold, sharpness))
+            return max(found, key=partial(refiner.merit, sharpness=smooth))
+
+        found = [cool(start, heats[-1], heats[-1] / 10, smooth, 0.1)]
+        for stage in range(4):
+            found.append(cool(found[-1], heats[stage], heats[stage + 1], smooth, 1 / (4.5 - stage)))
+        best = max(found, key=self._merit)
+        return [*found, cool(best, heats[-1] / 3, heats[-1] / 300, min(5 * smooth, EXACT), 1)]
+
+    def _refiner(self, values: Ints) -> Refiner:
         if not self._fairness:
-            return self._judge, parts
+            return self._judge
         layout = self._layout._replace(fairness=self._fairness, par=self._objective(values))
-        return Refiner(self._aggregate, layout, self._tables), parts
+        return Refiner(self._aggregate, layout, self._tables)
 
 
 def table_plan(scenario: Scenario) -> Plan | None:

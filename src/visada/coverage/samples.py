@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from visada.assignment.aggregate import Singles
 from visada.assignment.problem import Ints
+from visada.compiled import kernel
 from visada.coverage.area import ServiceArea, Survey
 from visada.coverage.interference import couplings
 from visada.coverage.receivers import Receivers, Tracer
@@ -42,7 +43,7 @@ def take_samples(area: ServiceArea, survey: Survey, tracer: Tracer, count: int) 
     """Return about `count` points: half shared evenly among the sectors, and half by demand."""
     scene, sectors = area.scene, len(area.scene.scenario.sectors)
     receivers, service, demand, cells = _candidates(
-        area, survey, tracer, min(40 * count, _CANDIDATES)
+        area, survey, tracer, min(20 * count, _CANDIDATES)
     )
     order, rng = np.argsort(service.server, kind="stable"), np.random.default_rng(0)
     parts, total = [], demand.sum()
@@ -119,33 +120,49 @@ def _links(
     scene: Scene, tracer: Tracer, receivers: Receivers, service: Service, most: int
 ) -> tuple[Ints, Ints, Singles, Floats]:
     """Return, for each server among these points, its `most` heaviest interferers."""
-    scenario = scene.scenario
-    loads = np.zeros((2, len(scenario.sectors), len(service.server)), np.float32)
-    for row, paths, powers_mw in couplings(scene, tracer, receivers, service):
-        relative = powers_mw / service.signal_mw[paths.receiver]
-        loads[:, row, paths.receiver] = np.where(
-            relative > 1e-12, np.minimum(relative, _HEAVIEST), 0
+    sectors, count = scene.scenario.sectors, len(service.server)
+    tolerated = 10 ** (-max(m.sinr_db for m in scene.scenario.modulations) / 10)
+    servers, starts, owner = np.unique(service.server, return_index=True, return_inverse=True)
+    loads, rest = np.zeros((2, len(sectors), count), np.float32), np.zeros(count)
+    harms = np.zeros((len(servers), len(sectors)))
+    for row, paths, powers_mw in couplings(
+        scene, tracer, receivers, service, _NEGLIGIBLE * tolerated
+    ):
+        own = row if sectors[row].tuning.count == 1 else NOBODY  # one carrier cannot harm itself
+        _record(
+            row, own, paths.receiver, powers_mw, service, (owner, tolerated), loads, rest, harms
         )
-    tolerated = 10 ** (-max(m.sinr_db for m in scenario.modulations) / 10)
     sources, victims, amounts = (
         [np.zeros(0, int)],
         [np.zeros(0, int)],
         [np.zeros((2, 0), np.float32)],
     )
-    rest = np.zeros(len(service.server))
-    servers, starts = np.unique(service.server, return_index=True)
-    for victim, (start, end) in zip(servers, pairwise([*starts, len(rest)]), strict=True):
-        own = loads[:, :, start:end]
-        own[0, victim] *= (
-            scenario.sectors[victim].tuning.count > 1
-        )  # only its other carriers harm it
-        harm = np.minimum(own[0], tolerated).mean(axis=1) * (
-            own[0].max(axis=1) > _NEGLIGIBLE * tolerated
-        )
+    for victim, harm, (start, end) in zip(servers, harms, pairwise([*starts, count]), strict=True):
         kept = np.sort(np.argsort(-harm, kind="stable")[: min(most, np.count_nonzero(harm))])
         sources.append(kept)
         victims.append(np.full(len(kept), victim))
-        amounts.append(own[:, kept].reshape(2, -1))
-        own[0, kept] = 0
-        rest[start:end] = own[0].sum(axis=0)
-    return np.concatenate(sources), np.concatenate(victims), np.concatenate(amounts, axis=1), rest
+        amounts.append(loads[:, kept, start:end].reshape(2, -1))
+        rest[start:end] -= loads[0, kept, start:end].sum(axis=0, dtype=float)
+    links = np.concatenate(sources), np.concatenate(victims), np.concatenate(amounts, axis=1)
+    return *links, np.maximum(rest, 0)
+
+
+@kernel
+def _record(
+    row: int,
+    own: int,
+    receiver: NDArray[np.intp],
+    powers_mw: Floats,
+    service: Service,
+    scale: tuple[NDArray[np.intp], float],
+    loads: Singles,
+    totals: Floats,
+    harms: Floats,
+) -> None:
+    owner, tolerated = scale
+    for q, p in enumerate(receiver):
+        for crossed in range(2 * (service.server[p] != own)):
+            loads[crossed, row, p] = min(powers_mw[crossed, q] / service.signal_mw[p], _HEAVIEST)
+        totals[p] += loads[0, row, p]
+        if loads[0, row, p] > _NEGLIGIBLE * tolerated:
+            harms[owner[p], row] += min(loads[0, row, p], tolerated)

@@ -15,6 +15,7 @@ from visada.errors import InputError, raise_problems
 from visada.network.antenna import Aimed
 from visada.network.sector import Mast
 from visada.propagation.checks import Floats
+from visada.propagation.free_space import free_space_loss_db
 from visada.running import Run
 from visada.terrain.blockage import TownMap
 from visada.terrain.grid import Window
@@ -85,6 +86,11 @@ class Scene:
             Beam(10 ** (sector.eirp_dbm / 10), sector.pointing.axes, table)
             for sector, table in zip(sectors, tables, strict=True)
         ]
+        subscriber, frequency_ghz = scenario.subscriber, scenario.band.centre_ghz
+        spreading_db = float(free_space_loss_db(distance_m=1, frequency_ghz=frequency_ghz))
+        self.gain_at_1_m = 10 ** (
+            (subscriber.antenna.gain_dbi - subscriber.loss_db - spreading_db) / 10
+        )
         self.subscriber_table = gain_table(Aimed(scenario.subscriber.antenna.pattern), xpd_db)
 
     def feet(self, patch: Patch) -> Floats:

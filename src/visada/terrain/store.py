@@ -38,12 +38,20 @@ class Kept(NamedTuple):
 
     def at(self, rows: Floats, cols: Floats) -> Codes:
         """Return the values of some cells. Those outside the window are unknown."""
-        try:
-            whole = np.memmap(self.path, np.uint16, "r", shape=self.window.shape)
-        except (OSError, ValueError) as error:
-            raise VisadaError(f"{self.path}: the trace was removed midway. Run again.") from error
-        values = np.empty(len(rows), np.uint16)
-        _gather(np.asarray(whole), self.window.top, self.window.left, rows, cols, values)
+        values, width = np.full(len(rows), UNKNOWN, np.uint16), self.window.shape[1]
+        top = max(int(rows.min(initial=self.window.bottom)), self.window.top)
+        bottom = min(int(rows.max(initial=top)) + 1, self.window.bottom)
+        if top < bottom:
+            strip = np.empty((bottom - top, width), np.uint16)
+            try:
+                with self.path.open("rb", buffering=0) as file:
+                    file.seek((top - self.window.top) * width * strip.itemsize)
+                    whole = file.readinto(strip.data) == strip.nbytes
+            except OSError:
+                whole = False
+            if not whole:
+                raise VisadaError(f"{self.path}: the trace was removed midway. Run again.")
+            _gather(strip, top, self.window.left, rows, cols, values)
         return values
 
 

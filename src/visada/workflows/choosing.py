@@ -17,7 +17,7 @@ from visada.readers.schema import AssignmentSection
 from visada.workflows.study import Study
 
 _POINTS_PER_SECTOR, _FEWEST_POINTS, _MOST_POINTS = 500, 40_000, 250_000
-_WORK_PER_OPTION, _LEAST_WORK, _MOST_WORK = 2e7, 1e9, 6e10
+_WORK_PER_OPTION, _LEAST_WORK, _MOST_WORK = 1.5e7, 5e8, 1.2e10
 
 
 class Request(NamedTuple):
@@ -45,7 +45,7 @@ def choose_plan(study: Study, request: Request) -> Choice:
         most * len(scenario.band.polarisations), 16
     )
     runs = most if request.channel_table else most.bit_length() + 1 if goal.target else 1
-    work = min(max(options * _WORK_PER_OPTION, _LEAST_WORK) * runs**0.7, _MOST_WORK)
+    work = min(max(options * _WORK_PER_OPTION, _LEAST_WORK), _MOST_WORK) * runs**0.6
     with budget(study.run, seed=request.seed, seconds=request.seconds, work=work) as allowed:
         trials = _Trials(study, goal, samples, allowed, runs)
         for channels in range(1, most) if request.channel_table else ():
