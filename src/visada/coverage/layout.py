@@ -1,5 +1,6 @@
 """Choose a scenario's grid, and refuse positions and sizes that cannot be meant."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -81,9 +82,10 @@ def choose_grid(scenario: Scenario) -> Grid:
     if not np.isfinite(grid.row_col(lon, lat)).all():
         raise InputError(f"{scenario.place}: area.crs does not reach the network. Leave it out.")
     for tile in terrain.obstacle_tiles + terrain.dem:
-        a, b, west, d, e, north = tile.transform[:6]
-        if np.allclose([a, b, d, -e], [grid.cell, 0, 0, grid.cell]) and tile.crs == crs:
-            return Grid(crs=crs, cell=grid.cell, west=west % grid.cell, north=north % grid.cell)
+        west, north = tile.transform.c % grid.cell, tile.transform.f % grid.cell
+        shifted = dataclasses.replace(grid, west=west, north=north)
+        if tile.lies_on(shifted):
+            return shifted
     return grid
 
 

@@ -44,6 +44,8 @@ def trace_profile(scene: Scene, station: Station, receiver: Receivers) -> Profil
         )
     row, col, amsl_m, ground_m = (float(values[0]) for values in receiver)
     patch, origin = scene.land.read(window), station.within(window)
+    if scene.land.bare:
+        patch = patch._replace(ground=patch.top)  # the restored crests are no obstacles
     return cut_profile(patch, origin, row - window.top, col - window.left, amsl_m, ground_m)
 
 

@@ -65,13 +65,13 @@ class Land:
         self._keeping = threading.Lock()
 
     def read(self, window: Window) -> Patch:
-        ground = np.empty(window.shape, np.float32)
-        roof, top = (ground, ground) if self.bare else (ground.copy(), ground.copy())
+        ground, top = np.empty((2, *window.shape), np.float32)
+        roof = ground if self.bare else np.empty_like(ground)
         patch = Patch(ground, roof, top, np.empty(window.shape, np.uint8))
         for square in window.tiles(_TILE_CELLS):
-            part, source = square.overlap(window), self._square(square)
-            for layer in (0, 3) if self.bare else range(4):
-                patch[layer][part.within(window)] = source[layer][part.within(square)]
+            part = square.overlap(window)
+            for target, source in zip(patch, self._square(square), strict=True):
+                target[part.within(window)] = source[part.within(square)]
         return patch
 
     def ground_at(self, lon: float, lat: float) -> tuple[float, int]:
@@ -123,14 +123,16 @@ class Land:
         return slot[0]
 
     def _resample(self, window: Window) -> Patch:
-        ground, filled = self._dem.on_grid(self.grid, window)
+        wide, filled = self._dem.on_grid(self.grid, window.grown(1))
         if self.terrain.flat_m is not None:
-            ground[:] = self.terrain.flat_m
+            wide[:] = self.terrain.flat_m
+        ground, filled = wide[1:-1, 1:-1].copy(), filled[1:-1, 1:-1]
         quality = np.where(np.isnan(ground), MISSING, filled * FILLED).astype(np.uint8)
         if self.terrain.missing == "sea":
             ground[quality == MISSING] = 0
+        crests = ground + self._lost_crests_m(wide)
         if self.bare:
-            return Patch(ground, ground, ground, quality)
+            return Patch(ground, ground, crests, quality)
         built = np.fmax(self._surface.on_grid(self.grid, window)[0] - ground, 0)
         for layer in self._clutter:
             built = np.fmax(built, layer.on_grid(self.grid, window)[0])
@@ -139,4 +141,17 @@ class Land:
         grown = built
         for layer in self._vegetation:
             grown = np.fmax(grown, layer.on_grid(self.grid, window)[0])
-        return Patch(ground, ground + built, ground + grown, quality)
+        return Patch(ground, ground + built, np.where(grown > 0, ground + grown, crests), quality)
+
+    def _lost_crests_m(self, wide: Floats) -> Floats | float:
+        """Return what to add to each cell so that rays meet hills at their true height.
+
+        A ray interpolates between cells that were interpolated themselves, which shaves crests
+        and would flatter every shadow. A sixteenth of the curvature undoes most of that.
+        The cap keeps a cliff from growing a lip.
+        """
+        if all(tile.lies_on(self.grid) for tile in self.terrain.dem):
+            return 0.0
+        around = wide[:-2, 1:-1] + wide[2:, 1:-1] + wide[1:-1, :-2] + wide[1:-1, 2:]
+        most_m = self.grid.cell_m / 15
+        return np.clip(np.nan_to_num(4 * wide[1:-1, 1:-1] - around) / 16, -most_m, most_m)

@@ -66,6 +66,13 @@ class Tile:
         sides = [[z[1, 0] - z[0, 0], z[0, 1] - z[0, 0]] for z in (own_rows, own_cols)]
         return out * abs(np.linalg.det(sides)) / window.size
 
+    def lies_on(self, grid: Grid) -> bool:
+        """Tell whether the file's cells are the grid's own."""
+        a, b, west, d, e, north = self.transform[:6]
+        offsets = (np.array([west - grid.west, north - grid.north]) / grid.cell + 0.5) % 1 - 0.5
+        same_cells = np.allclose([a, b, d, -e], [grid.cell, 0, 0, grid.cell])
+        return same_cells and np.allclose(offsets, 0, atol=1e-3) and self.crs == grid.crs
+
     @property
     def outline_lon_lat(self) -> tuple[Floats, Floats]:
         along = np.linspace(0, 1, 9)

@@ -33,6 +33,7 @@ def write_geopackage(path: Path, layers: Sequence[VectorLayer], crs: CRS) -> Non
         "description": [layer.title for layer in layers],
         "owner": blank,
         "ui": blank,
+        "update_time": np.full(len(layers), np.datetime64("now", "ms")),
     }
     _write(path, "layer_styles", None, styles)
 
