@@ -1,0 +1,27 @@
+"""Names that moved between QGIS 3.22 and 4."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import Any
+
+import qgis.core
+
+
+def _first(*paths: str) -> Any:
+    for path in paths:
+        try:
+            return reduce(getattr, path.split("."), qgis.core)
+        except AttributeError:
+            continue
+    raise AttributeError(f"This QGIS has none of: {', '.join(paths)}")
+
+
+DOUBLE = _first("Qgis.ProcessingNumberParameterType.Double", "QgsProcessingParameterNumber.Double")
+INTEGER = _first(
+    "Qgis.ProcessingNumberParameterType.Integer", "QgsProcessingParameterNumber.Integer"
+)
+POINTS = _first("Qgis.ProcessingSourceType.VectorPoint", "QgsProcessing.TypeVectorPoint")
+ADVANCED = _first(
+    "Qgis.ProcessingParameterFlag.Advanced", "QgsProcessingParameterDefinition.FlagAdvanced"
+)
