@@ -1,0 +1,101 @@
+"""Public instances. Solutions are scored here, straight from the files."""
+
+import re
+from itertools import combinations, product
+
+import pytest
+
+import visada
+
+from support import DATA
+
+FAP = DATA / "fap"
+
+
+def solve(path, folder, objective, **options):
+    summary = visada.solve(path, folder, objective=objective, seconds=1.5, **options).summary
+    lines = [line.split() for line in (folder / "solution.txt").read_text().splitlines()]
+    return {name: [int(word) for word in words] for name, *words in lines}, summary["value"]
+
+
+def words(path):
+    return [
+        line.split()
+        for line in path.read_text().replace("\0", "").splitlines()
+        if line.strip("\0 ")
+    ]
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(
+    ("name", "objective", "best"),
+    [("scen02", "channels", 14), ("graph03", "span", 380), ("scen09", "cost", 15571)],
+)
+def test_celar(tmp_path, name, objective, best):
+    folder, cost = FAP / "celar" / name, 0
+    plan, claimed = solve(folder, tmp_path, objective)
+    weights, domains = [None, 1000, 100, 10, 1], {d[0]: d[2:] for d in words(folder / "dom.txt")}
+    for link, domain, *preset in words(folder / "var.txt"):
+        assert str(plan[link][0]) in domains[domain]
+        cost += weights[int(preset[1])] if preset and plan[link] != [int(preset[0])] else 0
+    for a, b, _, operator, k, *kind in words(folder / "ctr.txt"):
+        gap = abs(plan[a][0] - plan[b][0])
+        assert operator == ">" or gap == int(k)
+        cost += weights[int(kind[0])] if operator == ">" and gap <= int(k) else 0
+    used = {channels[0] for channels in plan.values()}
+    assert {"channels": len(used), "span": max(used), "cost": cost}[objective] == claimed
+    assert best <= claimed <= 1.03 * best
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(
+    ("name", "single", "best"), [("geom/GEOM40a", True, 37), ("philadelphia/P3", False, 258)]
+)
+def test_colouring(tmp_path, name, single, best):
+    plan, claimed = solve(FAP / f"{name}.col", tmp_path, "span", ignore_demands=single)
+    for kind, *rest in words(FAP / f"{name}.col"):
+        if kind == "n":
+            assert len(plan[rest[0]]) == (1 if single else int(rest[1]))
+        elif kind == "e":
+            u, v, width = rest
+            pairs = combinations(plan[u], 2) if u == v else product(plan[u], plan[v])
+            assert all(abs(a - b) >= int(width) for a, b in pairs)
+    assert (
+        min(map(min, plan.values())) >= 1
+        and best <= max(map(max, plan.values())) == claimed <= 1.03 * best
+    )
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize(("name", "most"), [("Tiny", 0.0201), ("Swisscom", 45)])
+def test_cost259(tmp_path, name, most):
+    plan, claimed = solve(FAP / f"cost259/{name}.scen", tmp_path, "cost")
+    text, cost = re.sub("#.*", "", (FAP / f"cost259/{name}.scen").read_text()), 0
+    handover = [
+        int(n)
+        for n in re.search(r"HANDOVER_SEPARATION([^;]*)", text + "HANDOVER_SEPARATION")[1].split()
+    ]
+    co_cell = int(re.search(r"CO_CELL_SEPARATION([^;]*)", text)[1])
+    cells, relations = text.split("CELLS {")[1].split("CELL_RELATIONS {")
+    for cell, body in re.findall(r"(\d+) \{([^}]*)", cells):
+        barred = re.search(r"LBC([^;]*)", body + "LBC")[1].split()
+        assert len(plan[cell]) == int(body.split(";")[2]) and not set(map(str, plan[cell])) & set(
+            barred
+        )
+        assert all(abs(a - b) >= co_cell for a, b in combinations(plan[cell], 2))
+    for a, b, body in re.findall(r"(\d+) (\d+) \{([^}]*)", relations):
+        keys = {field.split()[0]: field.split()[1:] for field in body.split(";") if field.strip()}
+        for (i, f), (j, g) in product(enumerate(plan[a]), enumerate(plan[b])):
+            assert abs(f - g) >= int(keys.get("S", [0])[0])
+            assert "H" not in keys or abs(f - g) >= handover[2 * (i > 0) + (j > 0)]
+            cost += float([*keys.get("DA", []), 0, 0][abs(f - g)]) if abs(f - g) < 2 else 0
+    assert cost == pytest.approx(claimed) and cost <= most
+
+
+def test_a_triangle_by_pencil(tmp_path):
+    path = tmp_path / "t.col"
+    path.write_text("p band 3 3\ne 1 2 2\ne 2 3 3\ne 1 3 4\n")
+    assert solve(path, tmp_path, "span")[1] == 6
+    path.write_text("p band 3 3\ne 1 4 2\n")
+    with pytest.raises(visada.InputError, match=r"t\.col, line 2: cannot read"):
+        solve(path, tmp_path, "span")

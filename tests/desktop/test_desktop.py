@@ -1,0 +1,193 @@
+"""The plugin in real QGIS, and the report in real Chromium."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+import shapely
+
+import visada
+
+from support import ROOT, project, read_rows, write_layer
+
+pytestmark = pytest.mark.desktop
+ENGINE = str(Path(sys.executable).with_name("visada"))
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("qgis") / "São João, área 1"
+    visada.init(folder / "demo")
+    project(folder / "bad", area={"rang_km": 1})
+    subprocess.run([sys.executable, ROOT / "qgis_plugin/build.py", folder], check=True)
+    zipfile.ZipFile(folder / "visada_qgis.zip").extractall(folder / "plugins")
+    qgis_process(folder, "plugins", "enable", "visada_qgis")
+    qgis_process(
+        folder,
+        "run",
+        "visada:plan_project",
+        "--",
+        f"PROJECT={folder}/demo/project.toml",
+        f"OUTPUT={folder}/out",
+    )
+    (folder / "out").rename(folder / "moved")
+    return folder
+
+
+def environment(folder, **more):
+    """QGIS needs the system's Python. The engine must survive a poisoned PYTHONPATH."""
+    (folder / "poison").mkdir(exist_ok=True)
+    (folder / "poison" / "typer.py").write_text("raise SystemExit('PYTHONPATH leaked')")
+    own = {
+        "HOME": str(folder / "home"),
+        "PATH": "/usr/bin:/bin",
+        "LANG": "C.UTF-8",
+        "SCENE": str(folder),
+    }
+    kept = {"VISADA_CACHE_DIR": os.environ["VISADA_CACHE_DIR"], "VISADA_ENGINE": ENGINE}
+    return own | kept | {"PYTHONPATH": str(folder / "poison")} | more
+
+
+def qgis_process(folder, *arguments):
+    program = shutil.which("qgis_process.bin") or "qgis_process"
+    env = environment(
+        folder,
+        QT_QPA_PLATFORM="offscreen",
+        QGIS_PLUGINPATH=str(folder / "plugins"),
+        PROJ_LIB="/bogus:/usr/share/proj",
+    )
+    done = subprocess.run(
+        [program, *arguments], env=env, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def found(scene):
+    command = [
+        "xvfb-run",
+        "-a",
+        "-s",
+        "-screen 0 1600x1000x24",
+        "qgis",
+        "--nologo",
+        "--noversioncheck",
+    ]
+    script = [
+        "--profiles-path",
+        scene / "profiles",
+        "--code",
+        Path(__file__).with_name("in_qgis.py"),
+    ]
+    subprocess.run([*command, *script], env=environment(scene), timeout=400, capture_output=True)
+    facts = json.loads((scene / "found.json").read_text())
+    assert "traceback" not in facts, facts["traceback"]
+    return facts
+
+
+def test_the_zip_installs_and_unloads(found):
+    assert {"plan_project", "coverage_layers", "assign_layers", "profile_project"} <= set(
+        found["algorithms"]
+    )
+    assert found["unloaded"] and found["imported"] == []
+
+
+@pytest.mark.parametrize(("how", "folder"), [("opened", "moved"), ("loaded", "loaded")])
+def test_every_layer_is_valid_grouped_and_styled(scene, found, how, folder):
+    layers = dict(found[how])
+    assert (
+        len(layers) == 17 and [*layers][:2] == ["Sites", "Sectors"] and [*layers][-1] == "Hillshade"
+    )
+    assert [name for name, layer in layers.items() if layer["shown"]] == [
+        "Sites",
+        "Sectors",
+        "Modulation",
+        "Hillshade",
+    ]
+    assert layers.pop("Sites")["labelled"] and layers.pop("Hillshade")["colours"] > 50
+    for name, layer in layers.items():
+        styles = {"Network": ["categorizedSymbol"], "Maps": ["paletted", "singlebandpseudocolor"]}
+        assert (
+            layer["valid"] and layer["renderer"] in styles[layer["group"]] and layer["colours"] > 2
+        ), name
+        assert layer["source"].startswith(str(scene / folder))
+
+
+def test_a_click_shows_the_profile_and_budget(found):
+    assert (
+        found["click"]["plotted"]
+        and found["click"]["active"]
+        and "S/(N+I)" in found["click"]["text"]
+    )
+
+
+def test_cancel_ends_the_engine(scene, found):
+    assert found["cancel"][0] and found["cancel"][1] < 60 and not found["children"].strip()
+    assert not list((scene / "failed").rglob("*"))
+
+
+def test_errors_come_in_the_engines_words(found):
+    assert "unknown key area.rang_km. Did you mean range_km?" in found["error"]
+    assert "pipx install" in found["missing"]
+
+
+@pytest.mark.parametrize("algorithm", ["coverage_layers", "assign_layers"])
+def test_from_layers(scene, algorithm):
+    points, out = [shapely.Point(-118.35, 34.1), shapely.Point(-118.34, 34.1)], scene / algorithm
+    layer = write_layer(
+        scene / "setores.gpkg", points, nome=["=1+1", "Sé"], altura=[25.0, 40.0], channel=[1, 2]
+    )
+    fields = [
+        "SECTOR_FIELD=nome",
+        "HEIGHT_M_FIELD=altura",
+        "POWER_DBM=20",
+        "GAIN_DBI=8",
+        "RANGE_KM=1",
+    ]
+    inputs = [f"DEM={scene}/demo/terrain/los-angeles-west.tif", f"SECTORS={layer}", f"OUTPUT={out}"]
+    qgis_process(scene, "run", f"visada:{algorithm}", "--", *fields, *inputs)
+    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    assert [sector["sector"] for sector in summary["sectors"]] == ["=1+1", "Sé"]
+    assert [float(row["height_m"]) for row in read_rows(out / "inputs/sectors.csv")] == [25, 40]
+    assert (out / ("level.tif" if algorithm == "coverage_layers" else "plan.csv")).exists()
+
+
+def test_the_report_opens_with_no_error_and_no_request(scene):
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for flag in (
+        "--headless",
+        "--no-sandbox",
+        "--disable-dev-shm-usage",
+        "--disable-background-networking",
+    ):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    page = (scene / "moved" / "report.html").as_uri()
+    with webdriver.Chrome(
+        options, webdriver.ChromeService(shutil.which("chromedriver"))
+    ) as browser:
+        browser.get(page)
+        events = [
+            json.loads(entry["message"])["message"] for entry in browser.get_log("performance")
+        ]
+        requests = [
+            e["params"]["request"]["url"]
+            for e in events
+            if e["method"] == "Network.requestWillBeSent"
+        ]
+        assert [url[:5] for url in requests if not url.startswith("data:")] == ["file:"]
+        assert browser.get_log("browser") == []
+        widths = browser.execute_script(
+            "return [...document.images].map(image => image.naturalWidth)"
+        )
+        assert len(widths) == 8 and min(widths) > 1000
+        assert browser.find_element("tag name", "h2").text == "Verdict"

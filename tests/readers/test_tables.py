@@ -1,0 +1,160 @@
+import contextlib
+
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from openpyxl import Workbook
+
+import visada
+from visada.readers.antennas import read_antenna
+from visada.readers.benchmarks import read_instance
+from visada.readers.project import read_project
+from visada.readers.quantities import parse_coordinate, parse_quantity
+from visada.running import Run
+
+from support import project, write_layer
+
+BRAZILIAN = (
+    "Rede São João;;\r\n\r\nSetor;Latitude;Longitude;Altura (ft);Potência (W);Ganho;Antena;Obs\r\n"
+    "Sé;34°06'00\" N;-118,3;98,425;0,1;7,85 dBd;isotropic;não mexer\r\n"
+)
+
+
+def only_sector(folder, table=None):
+    (sector,) = read_project(folder, Run(), table).scenario.sectors
+    return (
+        sector.mast.lat,
+        sector.mast.lon,
+        sector.mast.height_m,
+        sector.power_dbm,
+        sector.antenna.gain_dbi,
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_spreadsheets_csv_is_read_and_its_plan_written_alike(tmp_path, encoding):
+    (project(tmp_path) / "sectors.csv").write_bytes(BRAZILIAN.encode(encoding))
+    assert only_sector(tmp_path) == pytest.approx((34.1, -118.3, 30, 20, 10), abs=0.001)
+    plan = visada.assign(tmp_path, report=False, seconds=0.01).folder / "plan.csv"
+    header, row, _ = plan.read_bytes().decode(encoding).split("\r\n")
+    assert header == BRAZILIAN.split("\r\n")[2] + ";channel;polarisation" and ";não mexer;" in row
+    assert only_sector(tmp_path, plan) == only_sector(tmp_path)
+
+
+def test_workbooks_and_point_layers(tmp_path):
+    own = {"sector": "A", "height_m": 30, "power_dbm": 20, "gain_dbi": 10}
+    book = Workbook()
+    book.active.append(["A title"])
+    book.active.append([*own, "lat", "lon"])
+    book.active.append([*own.values(), 34.1, -118.3])
+    book.save(tmp_path / "t.xlsx")
+    layer = write_layer(
+        tmp_path / "t.gpkg", [shapely.Point(-118.3, 34.1)], **{k: [v] for k, v in own.items()}
+    )
+    for table in (tmp_path / "t.xlsx", layer):
+        assert only_sector(project(tmp_path), table) == (34.1, -118.3, 30, 20, 10)
+
+
+def test_columns_and_defaults(tmp_path):
+    project(
+        tmp_path, [{"power_dbm": None, "gain_dbi": None, "Pot": 0.1}], defaults={"gain_dbi": 10}
+    )
+    with (tmp_path / "project.toml").open("a") as file:
+        file.write('[columns]\npower_dbm = { column = "Pot", unit = "W" }\n')
+    assert only_sector(tmp_path) == pytest.approx((34.1, -118.3, 30, 20, 10))
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"power_dbm": None, "power": 20}, 'line 2: power_dbm is "20". It has no unit'),
+        ({"height_m": None}, "no column height_m or height_amsl_m"),
+        ({"lat": -118.3, "lon": 34.1}, "are lat and lon swapped"),
+        ({"channel": 4}, "channels 1 to 3"),
+        ({"antenna": "panel.msi"}, "there is no .*panel.msi"),
+        ({"antenna": "secter"}, "Did you mean sector"),
+        ({"antenna": "sector"}, "azimuth_deg is empty"),
+        ({"locked": "yes", "channel": ""}, "locked, but lacks a channel"),
+        ({"height_m": "1,250", "loss_db": "0.5"}, "decimal or a thousands"),
+        ({"height_m": "nan", "gain_dbi": "high"}, "2 problems"),
+    ],
+)
+def test_a_bad_cell_is_refused_with_its_place(tmp_path, cells, message):
+    with pytest.raises(visada.InputError, match=message):
+        read_project(project(tmp_path, [cells]), Run())
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        (
+            {"area": {"rang_km": 3}},
+            r"project.toml, line 6: unknown key area.rang_km. Did you mean range_km\?",
+        ),
+        ({"band": {"range_km": 3}}, r"It belongs under \[area\]"),
+        ({"band": {"first_mhz": 28}}, "Is it in GHz"),
+        ({"band": {"channels": None}}, "band.channels is required"),
+        (
+            {"terrain": {"dem": "nowhere.tif"}},
+            "line 3: terrain.dem names .*nowhere.tif, which does not exist",
+        ),
+        ({"terrain": {"dem": "sectors.csv"}}, "cannot be read as a raster"),
+        ({"area": {"crs": "EPSG:4326"}}, "not a projection"),
+        ({"subscriber": {"gain_dbi": None}}, "Give gain_dbi"),
+        ({"buildings": {"alpha": 0.1}}, "needs alpha, beta and gamma"),
+    ],
+)
+def test_a_bad_key_is_refused_with_its_line(tmp_path, tables, message):
+    with pytest.raises(visada.InputError, match=message):
+        read_project(project(tmp_path, **tables), Run())
+
+
+@pytest.mark.parametrize(
+    "text", ["-0°23'33\"", "0°23′33″S", "S 0 23 33", "-0:23:33", "0º23,55' S", "−0.3925"]
+)
+def test_minus_zero_is_south(text):
+    assert parse_coordinate(text, "ns") == pytest.approx(-0.3925)
+
+
+@given(st.floats(1e-3, 1e3))
+def test_watts_and_milliwatts_agree(watts):
+    assert parse_quantity(f"{watts} W", "dbm") == pytest.approx(
+        parse_quantity(str(1000 * watts), "dbm", "mw")
+    )
+
+
+WORDS = [
+    "1",
+    "-2",
+    "0,5",
+    "1e999",
+    ",",
+    ";",
+    "\n",
+    " ",
+    '"',
+    "{",
+    "}",
+    "p band 2",
+    "e",
+    "n",
+    "GAIN",
+    "HORIZONTAL",
+    "PATCUT:,H",
+]
+
+
+@given(st.lists(st.sampled_from(WORDS) | st.text(max_size=3), max_size=30).map("".join))
+def test_no_reader_ends_in_a_traceback(tmp_path_factory, text):
+    folder = project(tmp_path_factory.mktemp("fuzz"))
+    for name in ("a.msi", "a.ant", "a.az", "a.col", "a.scen", "t.csv"):
+        head = "sector,lat,lon,height_m,power_dbm,gain_dbi\nA,1,1,1,1," * (name == "t.csv")
+        (folder / name).write_text(head + text, encoding="utf-8")
+        with contextlib.suppress(visada.InputError):
+            if name == "t.csv":
+                assert read_project(folder, Run(), folder / name).scenario.sectors
+            elif name in ("a.col", "a.scen"):
+                assert read_instance(folder / name).names
+            else:
+                assert read_antenna(folder / name, 28, Run()).pattern
