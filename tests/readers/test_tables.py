@@ -111,7 +111,8 @@ def test_a_bad_key_is_refused_with_its_line(tmp_path, tables, message):
 
 
 @pytest.mark.parametrize(
-    "text", ["-0°23'33\"", "0°23′33″S", "S 0 23 33", "-0:23:33", "0º23,55' S", "−0.3925"]
+    "text",
+    ["-0°23'33\"", "0°23′33″S", "S 0 23 33", "-0:23:33", "0º23,55' S", "−0.3925", "-3.925E-01"],
 )
 def test_minus_zero_is_south(text):
     assert parse_coordinate(text, "ns") == pytest.approx(-0.3925)

@@ -43,10 +43,8 @@ LAYERS = {
         Layer("modulation_rain", "Modulation in rain", "modulation row", "uint8", 0),
         Layer("sinr_rain", "S/(N+I) in rain", "dB"),
         Layer("visibility", "Sites in line of sight", "sites", "uint16", 0),
-        Layer("los_probability", "Chance of a clear path to the server", "probability"),
-        Layer(
-            "los_probability_any", "Chance of a clear path to any site", "probability", unserved=0
-        ),
+        Layer("los_probability", "Server clear of buildings", "probability"),
+        Layer("los_probability_any", "Any site clear of buildings", "probability", unserved=0),
     )
 }
 

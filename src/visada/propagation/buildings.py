@@ -31,7 +31,7 @@ TOWNS = {
     "dense-urban": Town(alpha=0.5, beta=300, gamma=20),
     "high-rise": Town(alpha=0.5, beta=300, gamma=50),
 }
-"""Malvern is the Recommendation's own example. The others are from Holis and Pechac 2008."""
+"""Malvern is the Recommendation's own example. The others are customary in the literature."""
 
 
 def lower_than(height_m: float, gamma_m: float) -> float:

@@ -55,6 +55,10 @@ class Sheet:
         self._run, self._defaults, self._problems = run, defaults or {}, list[str]()
         mapped = {fold(source.header) for source in (mapping or {}).values()}
         self.table: Table = read_table(path, lambda h: fold(h) in mapped or bool(self._match(h)))
+        if self.table.dialect.get("encoding") in ("cp1252", "latin-1"):
+            run.warn(
+                f"{path}: it is not UTF-8, and is read as Windows-1252. Check the accents in names."
+            )
         self.index: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._place_columns(mapping or {})

@@ -86,6 +86,8 @@ def parse_quantity(text: str, unit: str, stated: str = "") -> float:
 def parse_coordinate(text: str, hemispheres: str) -> float:
     """Return degrees east or north. `hemispheres` is "ns" or "ew"."""
     body = fold(text).replace(",", ".")
+    if re.fullmatch(r"[+-]?\d+\.?\d*e[+-]?\d+", body):
+        return float(body)
     letters = {"ns": "ns", "ew": "ewlo"}[hemispheres]  # leste and oeste too
     side = ""
     if body[:1].isalpha():

@@ -68,6 +68,11 @@ def read_nsma(path: Path, frequency_ghz: float) -> Datasheet:
             angles, values = np.r_[-angles, angles], np.r_[values, values]
         cuts[plane, bool(wave) and port != wave].append(make_cut(place, angles, values))
     pattern = _pattern(path, {key: _envelope(found) for key, found in cuts.items()}, notes)
+    stated_deg = numbers(f"{path}, ELTILT", keys.get("ELTILT", "").split(",")[0] or "0", 1)[0]
+    if stated_deg and pattern.peak_deg[1] > 0.5:
+        notes.append(
+            "the beam points above the horizon. If it is tilted down, the cut's sign is wrong."
+        )
     return Datasheet(
         pattern=pattern, gain_dbi=gain_dbi, frequency_ghz=nearest / 1000, notes=tuple(notes)
     )
