@@ -12,6 +12,7 @@ from visada.version import __version__ as __version__
 if TYPE_CHECKING:
     from visada.workflows.benchmark import solve
     from visada.workflows.example import init
+    from visada.workflows.groups import groups
     from visada.workflows.network import assign, draw_coverage, plan
     from visada.workflows.one_path import profile
     from visada.workflows.result import Result
@@ -24,6 +25,7 @@ __all__ = [
     "VisadaError",
     "assign",
     "draw_coverage",
+    "groups",
     "init",
     "plan",
     "profile",
@@ -34,6 +36,7 @@ _HOMES = {
     "Result": "result",
     "assign": "network",
     "draw_coverage": "network",
+    "groups": "groups",
     "init": "example",
     "plan": "network",
     "profile": "one_path",

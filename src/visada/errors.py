@@ -37,9 +37,10 @@ def raise_problems(problems: Sequence[str]) -> None:
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return the cure for an unknown word: the nearest valid one, or else all of them."""
-    choices = list(choices)
-    nearest = get_close_matches(word.lower(), choices, n=1)
-    return f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {some(choices, 24)}."
+    known = {choice.lower(): choice for choice in choices}
+    if nearest := get_close_matches(word.lower(), known, n=1):
+        return f"Did you mean {known[nearest[0]]}?"
+    return f"Use one of: {some(known.values(), 24)}."
 
 
 def some(names: Iterable[object], most: int = 6) -> str:

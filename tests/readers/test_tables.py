@@ -159,3 +159,25 @@ def test_no_reader_ends_in_a_traceback(tmp_path_factory, text):
                 assert read_instance(folder / name).names
             else:
                 assert read_antenna(folder / name, 28, Run()).pattern
+
+
+def test_a_plan_from_a_wider_band_is_replanned_but_not_mapped(tmp_path):
+    path = project(tmp_path, [{"channel": 7}, {"channel": 2}])
+    found = visada.assign(path, report=False).summary
+    assert {s["channels"][0] for s in found["sectors"]} <= {1, 2, 3}
+    assert any("outside the band" in warning for warning in found["warnings"])
+    with pytest.raises(visada.InputError, match="channels 1 to 3"):
+        visada.draw_coverage(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "sign"), [("34d06m00s", 1), ("34d 06m 00s S", -1), ("34 06 00 s", -1)]
+)
+def test_an_s_after_minutes_marked_m_is_for_seconds(text, sign):
+    assert parse_coordinate(text, "ns") == pytest.approx(34.1 * sign)
+
+
+@pytest.mark.parametrize("cells", [{"channel": "1 1"}, {"channel": None, "carriers": 2}])
+def test_two_carriers_are_never_mapped_as_one(tmp_path, cells):
+    with pytest.raises(visada.InputError, match="line 2"):
+        visada.draw_coverage(project(tmp_path, [cells]))

@@ -153,3 +153,26 @@ def test_venice_has_heights_in_feet(tmp_path):
     ]
     assert len(rows) == 15068 and np.median(ratios) == pytest.approx(0.3048, abs=0.001)
     assert sum(row["served"] == "yes" for row in rows) > 1000
+
+
+def test_a_surface_of_heights_above_ground_is_refused(tmp_path):
+    roofs = landscape(tmp_path / "s.tif", lambda e, n: 0 * e + 12)
+    dem = landscape(tmp_path / "d.tif", lambda e, n: 0 * e + 700)
+    with pytest.raises(InputError, match="clutter"):
+        cover(tmp_path, terrain={"dem": str(dem), "surface": str(roofs)})
+
+
+def test_a_tower_narrower_than_a_pixel_still_blocks(tmp_path):
+    towers = [square(east, 400, 6) for east in range(-200, 201, 13)]
+    write_layer(tmp_path / "b.gpkg", towers, height_m=[90.0] * len(towers))
+    result = cover(tmp_path, terrain={"footprints": "b.gpkg"}, area={"resolution_m": 30})
+    assert Map(result, "visibility").at(**moved(0, 900)) == 0
+    assert any("only roughly" in warning for warning in result.summary["warnings"])
+
+
+def test_statistics_apply_between_two_surveyed_districts(tmp_path):
+    blocks = [square(east, north, 20) for east in (-1400, 1400) for north in (-900, 900)]
+    write_layer(tmp_path / "b.gpkg", blocks, height_m=[9.0] * 4)
+    keys = {"area": {"resolution_m": 10}, "buildings": {"preset": "urban"}}
+    result = cover(tmp_path, terrain={"footprints": "b.gpkg"}, **keys)
+    assert Map(result, "los_probability").at(**moved(0, 700)) < 0.5

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from visada.cli import init, network, profile, solve
+from visada.cli import groups, init, network, profile, solve
 from visada.version import __version__
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ for _command in (
     network.coverage,
     network.assign,
     profile.profile,
+    groups.groups,
     solve.solve,
 ):
     app.command()(_command)

@@ -10,7 +10,16 @@ from visada.cli import options
 from visada.cli.console import run_job
 from visada.cli.summaries import describe_network
 
-_GOAL = ("objective", "modulation", "vary", "mast_separation", "retune_price", "channels", "target")
+_GOAL = (
+    "objective",
+    "modulation",
+    "vary",
+    "mast_separation",
+    "retune_price",
+    "channels",
+    "target",
+    "grow",
+)
 
 
 def plan(
@@ -53,6 +62,7 @@ def assign(
     channels: options.Channels = None,
     target: options.Target = None,
     channel_table: options.ChannelTable = False,
+    grow: options.Grow = None,
     report: options.Report = True,
     kmz: options.Kmz = False,
     threads: options.Threads = None,
@@ -81,7 +91,7 @@ def coverage(
 
 
 def _with_goal(arguments: dict[str, Any]) -> dict[str, Any]:
-    goal = {name: arguments[name] for name in _GOAL if arguments[name] is not None}
+    goal = {name: arguments[name] for name in _GOAL if arguments.get(name) is not None}
     return {name: value for name, value in arguments.items() if name not in _GOAL} | {
         "assignment": goal
     }

@@ -21,7 +21,7 @@ Kmz = Annotated[bool, Option("--kmz", help="Also write network.kmz, for Google E
 Table = Annotated[Path | None, Option(help="Read this sector table in place of the project's.")]
 
 Objective = Annotated[
-    str | None, Option(help="bits (mean bit/s/Hz), served (share) or worst (sector).")
+    str | None, Option(help="bits (mean bit/s/Hz), served (share), worst (sector) or groups.")
 ]
 Modulation = Annotated[
     str | None, Option(help="For the objective served: the least modulation that counts.")
@@ -37,4 +37,7 @@ Target = Annotated[
 ]
 ChannelTable = Annotated[
     bool, Option("--channel-table", help="Give the result for each number of channels.")
+]
+Grow = Annotated[
+    bool | None, Option("--grow", help="For the objective groups: add only those that fit.")
 ]

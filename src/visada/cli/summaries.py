@@ -5,7 +5,7 @@ from typing import Any
 
 
 def describe_network(summary: dict[str, Any]) -> Iterator[str]:
-    from visada.writers.sections import km2, main_limit
+    from visada.writers.sections import figure, km2, main_limit
 
     sectors = summary["sectors"]
     yield (
@@ -14,7 +14,7 @@ def describe_network(summary: dict[str, Any]) -> Iterator[str]:
     )
     if search := summary.get("assignment"):
         stages = [
-            f"{name} {search[name]:.3f}"
+            f"{name} {figure(search[name])}"
             for name in ("input", "greedy", "final", "ceiling")
             if name in search
         ]
@@ -39,6 +39,15 @@ def describe_network(summary: dict[str, Any]) -> Iterator[str]:
             f"{summary['ceiling_bits_per_hz']:.3f} with no interference"
         )
         yield f"  {main_limit(summary)}"
+    if groups := summary.get("groups"):
+        yield (
+            f"  Groups    {groups['stations_ok']} of {groups['count']} stations have a positive "
+            f"margin; the worst has {groups['worst_margin_db']:.1f} dB"
+        )
+        yield f"            {groups['terminals_ok_percent']:.1f} % of terminals have one"
+    if growth := summary.get("growth"):
+        yield f"  Room for  {len(growth['added'])} more: {', '.join(growth['added']) or 'none'}"
+        yield f"  Left out  {', '.join(growth['left_out']) or 'none'}"
     for name in ("subscribers", "buildings"):
         if name in summary:
             yield f"  {summary[name]['served']:,} of {summary[name]['count']:,} {name} are served"

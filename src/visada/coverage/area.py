@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from visada.compiled import kernel
 from visada.coverage import layout
+from visada.coverage.doubts import warn_of_sea_bed
 from visada.coverage.receivers import Receivers
 from visada.coverage.scene import Scene
 from visada.errors import InputError
@@ -102,6 +103,7 @@ class ServiceArea:
 
         def look(window: Window) -> Floats:
             block = self.block(window)
+            warn_of_sea_bed(scene.grid, block.receivers.ground_m, scene.run)
             return np.r_[block.tally, block.demand.sum()]
 
         scene = self.scene

@@ -25,7 +25,7 @@ def sector_problem(scenario: Scenario, goal: Goal, aggregate: Aggregate) -> Prob
     """Return the problem with a group per sector: separations, and what each pair would cost."""
     sectors, band = scenario.sectors, scenario.band
     apart = [
-        (row, row, goal.carrier_separation, HARD, HARD)
+        (row, row, max(goal.carrier_separation, 1), HARD, HARD if goal.carrier_separation else 0)
         for row, sector in enumerate(sectors)
         if not sector.tuning.locked
     ]

@@ -29,6 +29,7 @@ class Spectrum(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan, band: Band) -> "Spectrum":
+        """A sector with no carriers is off the air."""
         used = sorted({carrier for carriers in plan for carrier in carriers})
         channels = np.array([carrier.channel for carrier in used])
         sides = np.array([POLARISATIONS.index(carrier.polarisation) for carrier in used])
@@ -48,8 +49,9 @@ def couplings(
 ) -> Iterator[tuple[int, Paths, Floats]]:
     """Yield each sector in reach, its paths, and its co- and cross-polar milliwatts on them.
 
-    Paths are left out that, all together, could add no more than a thousandth of the noise
-    (0.004 dB) plus `slack` times the signal.
+    Repeaters and nodal stations transmit in different halves of the band, so neither reaches the
+    other's subscribers. Paths are left out that, all together, could add no more than a
+    thousandth of the noise (0.004 dB) plus `slack` times the signal.
     """
     scenario, window = scene.scenario, receivers.window
     noise_mw = 10 ** (scenario.subscriber.noise_dbm(scenario.band) / 10)
@@ -57,12 +59,16 @@ def couplings(
     all_mw = sum(beam.eirp_mw * sector.tuning.count for beam, sector in pairs)
     faintest = (1e-3 * noise_mw + slack * service.signal_mw) / all_mw
     rule = Rule(scenario.area.interference_range_m)
+    repeats = np.array([sector.parent is not None for sector in scenario.sectors])
     for station, reach in zip(scene.stations, scene.reaches, strict=True):
         if reach.overlap(window).size:
             paths = find_paths(scene, tracer, station, receivers, rule)
             paths, gains = keep_audible(scene, service.aim, paths, faintest)
             for row in station.sectors if paths.receiver.size else ():
-                yield row, paths, couple(scene.beams[row], paths, gains)
+                powers_mw = couple(scene.beams[row], paths, gains)
+                if repeats.any():
+                    powers_mw *= repeats[service.server[paths.receiver]] == repeats[row]
+                yield row, paths, powers_mw
 
 
 def interference_mw(

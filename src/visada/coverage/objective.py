@@ -29,6 +29,7 @@ class Goal:
     retune_price: float = 0.0
     channels: int | None = None
     target: float | None = None
+    grow: bool = False
 
 
 def modulation_values(scenario: Scenario, goal: Goal) -> Floats:

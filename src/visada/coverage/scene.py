@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from visada.coverage import layout
+from visada.coverage.doubts import check_land
 from visada.coverage.gain_tables import gain_table, gain_tables
 from visada.coverage.scenario import Scenario
 from visada.errors import InputError, raise_problems
@@ -78,6 +79,7 @@ class Scene:
         corners = np.array(self.discs)
         self.in_range = Window(*corners.min(axis=0)[:2].tolist(), *corners.max(axis=0)[2:].tolist())
         self.window = self._boundary_window() if self.boundary else self.in_range
+        check_land(scenario, self.land, self.in_range, self.centre_lon_lat[0], run)
         self.frame = self.grid.metres_per_cell(*np.reshape(self.in_range, (2, 2)).mean(axis=0))
         """One east and north for all masts, in which a subscriber compares their directions."""
         xpd_db, sectors = scenario.band.xpd_db, scenario.sectors

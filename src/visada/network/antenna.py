@@ -65,11 +65,7 @@ class Pointing:
     @property
     def axes(self) -> Floats:
         """The antenna's forward, right and up axes, as rows of east, north and up."""
-        turn, tilt = np.radians([self.azimuth_deg, self.tilt_deg])
-        ahead, up = np.array([np.sin(turn), np.cos(turn), 0]), np.array([0, 0, 1.0])
-        right = np.array([np.cos(turn), -np.sin(turn), 0])
-        forward = ahead * np.cos(tilt) - up * np.sin(tilt)
-        return np.array([forward, right, ahead * np.sin(tilt) + up * np.cos(tilt)])
+        return axes_of(self.azimuth_deg, self.tilt_deg)
 
     def relative_deg(
         self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike
@@ -102,6 +98,12 @@ class Aimed(Pattern):
         azimuth, elevation = self.pattern.peak_deg
         beam = Pointing(azimuth_deg=azimuth, tilt_deg=-elevation)
         return beam.absolute_deg(azimuth_deg, elevation_deg)
+
+
+def axes_of(azimuth_deg: ArrayLike, tilt_deg: ArrayLike) -> Floats:
+    """Return `Pointing.axes` for any number of pointings, which run along the last dimension."""
+    azimuth, tilt = np.broadcast_arrays(azimuth_deg, tilt_deg)
+    return np.array([_unit(azimuth, -tilt), _unit(azimuth + 90, 0), _unit(azimuth, 90 - tilt)])
 
 
 def wrap_deg(angle_deg: ArrayLike) -> Floats:

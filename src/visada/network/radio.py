@@ -20,6 +20,7 @@ class Band:
     polarisations: tuple[str, ...] = POLARISATIONS
     adjacent_rejection_db: tuple[float, ...] = (21.0, 46.0)
     xpd_db: float = 25.0
+    duplex_mhz: float = 0.0
 
     @property
     def centre_ghz(self) -> float:
@@ -53,6 +54,7 @@ class Subscriber:
     loss_db: float = 0.0
     noise_figure_db: float = 6.0
     on_roof: bool = False
+    power_dbm: float | None = None
 
     @property
     def datum(self) -> str:

@@ -63,6 +63,8 @@ class Sector:
     power_dbm: float
     loss_db: float = 0.0
     tuning: Tuning = Tuning()
+    parent: str | None = None
+    """For a repeater, the sector that feeds it."""
     place: str = ""
     """The file and line that it came from, for messages."""
 

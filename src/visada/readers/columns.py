@@ -37,6 +37,7 @@ HEIGHT = Column(
     "height_m", "height height_agl agl antenna_height altura altura_antena", "m", 0.01, 3000
 )
 HEIGHT_AMSL = Column("height_amsl_m", "height_amsl amsl height_asl", "m", -500, 12000)
+_LABELS = ("sector", "site", "link")  # of a name and a number for one thing, either will do
 _UNIT_NAMES = {"m": "metres", "dbi": "dBi"}
 
 
@@ -120,7 +121,11 @@ class Sheet:
             if column.unit in _UNIT_NAMES:
                 header, unit = self.table.headers[self.index[column.name]], _UNIT_NAMES[column.unit]
                 self._run.warn(f'{self.table.path}: "{header}" has no unit, and is read as {unit}.')
-        if column.unit == "m" and _could_be_thousands(text) and self._decimal_marks - set(text):
+        if (
+            column.unit in ("m", "")
+            and _could_be_thousands(text)
+            and self._decimal_marks - set(text)
+        ):
             raise ValueError("Is that mark a decimal or a thousands separator? Leave it out.")
         value = parse_quantity(text, column.unit, stated)
         if not column.low <= value <= column.high:
@@ -153,6 +158,8 @@ class Sheet:
         for at in sorted(range(len(headers)), key=lambda at: folded[at] not in self.columns):
             name, unit = self._match(headers[at]) or ("", "")
             if at in self.index.values() or name in mapping:
+                continue
+            if name in self.index and name in _LABELS and folded[at] != folded[self.index[name]]:
                 continue
             if name in self.index and (folded[self.index[name]] != name or folded[at] == name):
                 both = f'"{headers[self.index[name]]}" and "{headers[at]}"'

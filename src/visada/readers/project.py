@@ -16,7 +16,7 @@ from visada.readers.antennas import AntennaShelf
 from visada.readers.buildings import read_footprints, read_towns
 from visada.readers.columns import Sheet, Source
 from visada.readers.project_file import Document
-from visada.readers.schema import AssignmentSection
+from visada.readers.schema import ProjectFile
 from visada.readers.sectors import SECTOR_COLUMNS, read_sectors
 from visada.readers.vectors import Features
 from visada.running import Run
@@ -28,17 +28,30 @@ _LINE_OF_SIGHT_FROM_GHZ = 10
 @dataclass(frozen=True, kw_only=True)
 class Project:
     scenario: Scenario
-    assignment: AssignmentSection
+    document: Document
     sheet: Sheet
     """The sector table as the user wrote it."""
     buildings: Features | None
-    masts_on: str
-    inputs: tuple[Path, ...]
+    tables: tuple[Path, ...]
+
+    @property
+    def keys(self) -> ProjectFile:
+        return self.document.keys
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """Every file that has been read, which no result may overwrite."""
+        return (*self.document.inputs, *self.tables)
 
 
 def read_project(
-    path: str | PathLike[str], run: Run, other_table: str | PathLike[str] | None = None
+    path: str | PathLike[str],
+    run: Run,
+    other_table: str | PathLike[str] | None = None,
+    *,
+    replanning: bool = False,
 ) -> Project:
+    """When `replanning`, a free row's carriers need not lie in the band."""
     document = Document(Path(path))
     keys, band = document.keys, _band(document, run)
     own_table = document.file("sectors", keys.sectors)
@@ -53,8 +66,10 @@ def read_project(
                 raise document.problem(f"{section}.{name}", f"is no column. {suggest(name, known)}")
     mapping = {name: Source(source.column, source.unit) for name, source in keys.columns.items()}
     sectors, sheet = read_sectors(
-        table, band, shelf, keys.terrain.masts_on, run, mapping, keys.defaults
+        table, band, shelf, keys.terrain.masts_on, run, mapping, keys.defaults, replanning
     )
+    if keys.groups.subscribers:
+        document.file("groups.subscribers", keys.groups.subscribers)
     footprints = buildings = None
     if keys.terrain.footprints:
         layer = document.file("terrain.footprints", keys.terrain.footprints)
@@ -74,11 +89,10 @@ def read_project(
     )
     return Project(
         scenario=scenario,
-        assignment=keys.assignment,
+        document=document,
         sheet=sheet,
         buildings=buildings,
-        masts_on=keys.terrain.masts_on,
-        inputs=(*document.inputs, table, *shelf.files),
+        tables=(table, *shelf.files),
     )
 
 
@@ -92,6 +106,7 @@ def _band(document: Document, run: Run) -> Band:
         polarisations=tuple(dict.fromkeys(keys.polarisations)),
         adjacent_rejection_db=tuple(keys.adjacent_rejection_db),
         xpd_db=keys.xpd_db,
+        duplex_mhz=keys.duplex_mhz or 0.0,
     )
     if not 1 <= band.centre_ghz <= 100:
         run.warn(f"The band is at {band.centre_ghz:g} GHz. The models are meant for 1 to 100 GHz.")
@@ -118,6 +133,7 @@ def _subscriber(document: Document, shelf: AntennaShelf) -> Subscriber:
         antenna=antenna,
         loss_db=keys.loss_db,
         noise_figure_db=keys.noise_figure_db,
+        power_dbm=keys.power_dbm,
         on_roof=document.keys.terrain.subscribers_on == "roof",
     )
 

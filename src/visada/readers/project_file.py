@@ -13,7 +13,8 @@ from visada.readers.schema import ProjectFile, Section
 from visada.readers.text import local_path, read_text
 
 _PATH_KEYS = (
-    "sectors dem surface clutter vegetation footprints boundary demand antenna zones estimate_from"
+    "sectors dem surface clutter vegetation footprints boundary demand antenna zones "
+    "estimate_from subscribers links"
 )
 
 

@@ -90,6 +90,8 @@ def parse_coordinate(text: str, hemispheres: str) -> float:
         return float(body)
     letters = {"ns": "ns", "ew": "ewlo"}[hemispheres]  # leste and oeste too
     side = ""
+    if marked := re.fullmatch(r"(.*\d\s*m\s*[\d.]+)\s*s(\s*[a-z]?)", body):  # that s is for seconds
+        body = marked[1] + marked[2]
     if body[:1].isalpha():
         side, body = body[0], body[1:]
     elif body[-1:].isalpha() and not text.strip().endswith("º"):

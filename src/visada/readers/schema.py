@@ -6,6 +6,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 Positive = Annotated[float, Field(gt=0)]
 Decibels = Annotated[float, Field(ge=0, le=200)]
+Ratio = Annotated[float, Field(ge=-50, le=100)]
 Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Footing = Literal["ground", "roof"]
 LengthUnit = Literal["m", "ft", "us-ft"]
@@ -51,7 +52,7 @@ class BandSection(Section):
     bandwidth_mhz: Annotated[float, Field(gt=0, le=10_000)] | None = None
     duplex_mhz: Positive | None = None
     polarisations: Annotated[list[Literal["V", "H"]], Field(min_length=1)] = ["V", "H"]
-    adjacent_rejection_db: Annotated[list[Decibels], Field(max_length=8)] = [21, 46]
+    adjacent_rejection_db: Annotated[list[Decibels], Field(max_length=32)] = [21, 46]
     xpd_db: Decibels = 25
 
 
@@ -62,7 +63,7 @@ class SubscriberSection(Section):
     beamwidth_deg: Annotated[float, Field(ge=0.1, le=360)] | None = None
     loss_db: Decibels = 0
     noise_figure_db: Decibels = 6
-    power_dbm: float | None = None
+    power_dbm: Annotated[float, Field(ge=-60, le=100)] | None = None
 
 
 class PropagationSection(Section):
@@ -88,19 +89,40 @@ class BuildingsSection(Section):
 
 
 class AssignmentSection(Section):
-    objective: Literal["bits", "served", "worst"] = "bits"
+    objective: Literal["bits", "served", "worst", "groups"] = "bits"
     modulation: str | None = None
     vary: Literal["both", "channels", "polarisations"] = "both"
     mast_separation: Annotated[int, Field(ge=0, le=1000)] = 0
-    carrier_separation: Annotated[int, Field(ge=1, le=1000)] = 1
+    carrier_separation: Annotated[int, Field(ge=0, le=1000)] = 1
     retune_price: Annotated[float, Field(ge=0)] = 0
     channels: Annotated[int, Field(ge=1)] | None = None
     target: Positive | None = None
+    grow: bool = False
+
+
+class GroupsSection(Section):
+    noise_dbm: Annotated[float, Field(ge=-200, le=0)] | None = None
+    station_cnr_db: Ratio | None = None
+    terminal_cnr_db: Ratio | None = None
+    station_fading_cnr_db: Ratio | None = None
+    terminal_fading_cnr_db: Ratio | None = None
+    fading_percent: Annotated[float, Field(ge=50, le=99.9999)] = 99.985
+    climate_factor: Annotated[float, Field(gt=0, le=1)] = 8.1e-6
+    free_space: bool | None = None
+    heights_m: Annotated[list[Annotated[float, Field(gt=0, le=3000)]], Field(max_length=20)] = []
+    radii_km: Annotated[list[Positive], Field(max_length=20)] = []
+    flat_beyond_deg: Annotated[float, Field(gt=0, lt=90)] = 30
+    victim_step_deg: Annotated[float, Field(ge=0.5, le=360)] = 10
+    interferer_step_deg: Annotated[float, Field(ge=0.5, le=360)] = 20
+    least_distance_m: Annotated[float, Field(ge=1, le=100_000)] = 5
+    least_terminals_percent: Annotated[float, Field(ge=0, le=100)] = 85
+    feeder_gain_dbi: Annotated[float, Field(ge=0, le=70)] | None = None
+    subscribers: str | None = None
 
 
 class ModulationSection(Section):
     name: str
-    sinr_db: Annotated[float, Field(ge=-50, le=100)]
+    sinr_db: Ratio
     sensitivity_dbm: Annotated[float, Field(ge=-250, le=0)] | None = None
     bits_per_hz: Positive
 
@@ -122,6 +144,7 @@ class ProjectFile(Section):
     climate: ClimateSection | None = None
     buildings: BuildingsSection | None = None
     assignment: AssignmentSection = AssignmentSection()
+    groups: GroupsSection = GroupsSection()
     modulation: Annotated[list[ModulationSection], Field(max_length=64)] = []
     columns: dict[
         str,

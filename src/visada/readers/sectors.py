@@ -4,21 +4,22 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from visada.errors import InputError
+from visada.errors import InputError, suggest
 from visada.network.antenna import Antenna, Pointing, beam_deg
-from visada.network.radio import Band
+from visada.network.radio import POLARISATIONS, Band
 from visada.network.reference_patterns import Omni
 from visada.network.sector import Mast, Sector, Tuning
 from visada.readers.antennas import AntennaShelf
 from visada.readers.columns import HEIGHT, HEIGHT_AMSL, LAT, LON, Column, Sheet, Source
-from visada.readers.quantities import parse_channels, parse_flag, parse_polarisations
+from visada.readers.quantities import fold, parse_channels, parse_flag, parse_polarisations
 from visada.readers.tables import Row
 from visada.running import Run
 
 MOST_SECTORS = 65_000
+_ANY_CHANNEL = 9999
 SECTOR_COLUMNS = (
-    Column("sector", "setor sector_id sector_name"),
-    Column("site", "sitio site_id site_name estacao estacion"),
+    Column("sector", "setor sector_name sector_id"),
+    Column("site", "sitio site_name site_id estacao estacion"),
     *(LAT, LON, HEIGHT, HEIGHT_AMSL),
     Column("azimuth_deg", "azimuth azimute azimut acimut az bearing", "deg", -360, 360),
     Column("tilt_deg", "tilt downtilt inclinacao inclinacion", "deg", -90, 90),
@@ -34,9 +35,11 @@ SECTOR_COLUMNS = (
     Column("allowed_channels"),
     Column("barred_channels"),
     Column("fixed_polarisation", "fixed_polarization"),
-    Column("role"),
+    Column("role", "papel funcao"),
+    Column("parent", "pai padre"),
 )
-SUBSCRIBER_COLUMNS = (LAT, LON, HEIGHT, HEIGHT_AMSL)
+SUBSCRIBER_COLUMNS = (LAT, LON, HEIGHT, HEIGHT_AMSL, Column("sector", "setor"))
+_ROLES = {"": False, "nodal": False, "repeater": True, "repetidora": True, "repetidor": True}
 
 
 def read_sectors(
@@ -47,6 +50,7 @@ def read_sectors(
     run: Run,
     mapping: Mapping[str, Source],
     defaults: Mapping[str, str],
+    replanning: bool,
 ) -> tuple[tuple[Sector, ...], Sheet]:
     """`datum` is what `height_m` is above."""
     sheet = Sheet(path, SECTOR_COLUMNS, run, mapping, defaults)
@@ -63,15 +67,14 @@ def read_sectors(
         raise InputError(f"{path}: there are over {MOST_SECTORS:,} sectors. Split the network.")
     sectors: dict[str, Sector] = {}
     unnamed_sites: dict[tuple[float, float], str] = {}
+    repeats = {
+        sheet.text(r, "sector"): _ROLES.get(fold(sheet.text(r, "role"))) for r in sheet.table.rows
+    }
     for row in sheet:
         name, mast = sheet.text(row, "sector"), read_position(sheet, row, datum)
         if not name or name in sectors:
             cause = f'"{name}" is also at {sectors[name].place}' if name else "is empty"
             sheet.complain(row, f"sector {cause}. Give each row a name of its own.")
-        if sheet.text(row, "role").lower() == "repeater":
-            run.warn(
-                f"{path}: repeaters are taken to transmit in the same band as all other sectors."
-            )
         sectors[name] = Sector(
             name=name,
             site=sheet.text(row, "site") or unnamed_sites.setdefault((mast.lat, mast.lon), name),
@@ -83,7 +86,8 @@ def read_sectors(
             antenna=_antenna(sheet, row, shelf, run),
             power_dbm=sheet.number(row, "power_dbm"),
             loss_db=sheet.number(row, "loss_db", 0),
-            tuning=_tuning(sheet, row, band),
+            tuning=_tuning(sheet, row, band, run if replanning else None),
+            parent=_parent(sheet, row, band, repeats),
             place=row.place,
         )
     return tuple(sectors.values()), sheet
@@ -104,6 +108,25 @@ def read_position(sheet: Sheet, row: Row, datum: str, height_m: float | None = N
     if "height_m" in sheet.index and row.cells[sheet.index["height_m"]]:
         sheet.complain(row, "it has both height_m and height_amsl_m. Keep one of them.")
     return Mast(lat=lat, lon=lon, height_m=sheet.number(row, "height_amsl_m"), datum="sea")
+
+
+def _parent(sheet: Sheet, row: Row, band: Band, repeats: Mapping[str, bool | None]) -> str | None:
+    """`repeats` tells, by name, whether a sector is a repeater."""
+    role, parent = sheet.text(row, "role"), sheet.text(row, "parent")
+    if fold(role) not in _ROLES:
+        sheet.complain(row, f'role is "{role}". Write nodal or repeater.')
+    elif not _ROLES[fold(role)]:
+        if parent:
+            sheet.complain(row, "it has a parent, but is no repeater. Set its role, or clear that.")
+    elif not parent:
+        sheet.complain(row, "the repeater has no parent. Name the nodal sector that feeds it.")
+    elif parent not in repeats:
+        sheet.complain(row, f'its parent "{parent}" is no sector. {suggest(parent, repeats)}')
+    elif repeats[parent]:
+        sheet.complain(row, f'its parent "{parent}" is a repeater. Name a nodal sector.')
+    elif not band.duplex_mhz:
+        sheet.complain(row, "a repeater transmits in the paired half. Add duplex_mhz under [band].")
+    return parent or None
 
 
 def _antenna(sheet: Sheet, row: Row, shelf: AntennaShelf, run: Run) -> Antenna:
@@ -127,20 +150,24 @@ def _antenna(sheet: Sheet, row: Row, shelf: AntennaShelf, run: Run) -> Antenna:
     return antenna
 
 
-def _tuning(sheet: Sheet, row: Row, band: Band) -> Tuning:
+def _tuning(sheet: Sheet, row: Row, band: Band, replanning: Run | None) -> Tuning:
     read_channels = partial(parse_channels, most=band.channels)
     read_sides = partial(parse_polarisations, allowed=band.polarisations)
     none: tuple[int, ...] = ()
-    channels = sheet.parse(row, "channel", read_channels, none)
+    locked = sheet.parse(row, "locked", parse_flag, False)
+    loose = replanning and not locked
+    channels = sheet.parse(
+        row, "channel", partial(parse_channels, most=_ANY_CHANNEL) if loose else read_channels, none
+    )
     count = sheet.number(row, "carriers", max(len(channels), 1))
     only: tuple[str, ...] = band.polarisations if len(band.polarisations) == 1 else ()
     fixed = sheet.parse(row, "fixed_polarisation", read_sides, only)
-    sides = sheet.parse(row, "polarisation", read_sides, fixed)
+    any_sides = partial(parse_polarisations, allowed=POLARISATIONS)
+    sides = sheet.parse(row, "polarisation", any_sides if loose else read_sides, fixed)
     allowed = set(
         sheet.parse(row, "allowed_channels", read_channels, tuple(range(1, band.channels + 1)))
     )
     allowed -= set(sheet.parse(row, "barred_channels", read_channels, none))
-    locked = sheet.parse(row, "locked", parse_flag, False)
     if (
         count % 1
         or len(channels) > count
@@ -152,10 +179,20 @@ def _tuning(sheet: Sheet, row: Row, band: Band) -> Tuning:
         )
     if locked and not (len(channels) == count and sides):
         sheet.complain(row, "it is locked, but lacks a channel or polarisation. Fill in or unlock.")
+    sides = sides * int(count) if len(sides) == 1 else sides
+    if replanning and (
+        max(channels, default=1) > band.channels or set(sides) - {*band.polarisations}
+    ):
+        replanning.warn(
+            f"{sheet.table.path}: carriers outside the band are taken as not yet chosen."
+        )
+        channels, sides = (), fixed * int(count)
+    if len(set(zip(channels, sides, strict=False))) < min(len(channels), len(sides)):
+        sheet.complain(row, "two carriers have one channel and polarisation. Change one of them.")
     return Tuning(
         count=int(count),
         channels=channels,
-        polarisations=sides * int(count) if len(sides) == 1 else sides,
+        polarisations=sides,
         locked=locked,
         allowed_channels=frozenset(allowed),
         fixed_polarisation=fixed[0] if fixed else None,

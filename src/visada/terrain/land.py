@@ -19,6 +19,7 @@ from visada.terrain.tiles import Tile
 MEASURED, FILLED, MISSING = range(3)
 _TILE_CELLS = 512
 _TILES_KEPT = 128
+_STREET_M = 250.0  # land this near to surveyed footprints is taken to be surveyed too
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +96,11 @@ class Land:
     @cached_property
     def traced_buildings(self) -> shapely.Geometry:
         """Where buildings are known one by one, in the grid's CRS."""
-        outlines = [self.footprints.outline] if self.footprints else []
+        outlines = (
+            [self.footprints.surroundings(_STREET_M * self.grid.cell / self.grid.cell_m)]
+            if self.footprints
+            else []
+        )
         for tile in self.terrain.surface + self.terrain.clutter:
             xy = self.grid.xy(*self.grid.row_col(*tile.outline_lon_lat))
             if np.isfinite(xy).all():
@@ -137,7 +142,7 @@ class Land:
         for layer in self._clutter:
             built = np.fmax(built, layer.on_grid(self.grid, window)[0])
         if self.footprints:
-            built = np.fmax(built, self.footprints.burn(self.grid, window))
+            built = np.fmax(built, self.footprints.burn(self.grid, window, keep_small=True))
         grown = built
         for layer in self._vegetation:
             grown = np.fmax(grown, layer.on_grid(self.grid, window)[0])

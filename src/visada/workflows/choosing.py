@@ -1,7 +1,7 @@
 """The search for a study's plan: on the whole band, for a target, or for every channel count."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,7 +12,8 @@ from visada.coverage.objective import OBJECTIVE_TITLES, Goal, modulation_values
 from visada.coverage.planner import Outcome, Planner
 from visada.coverage.samples import Samples, take_samples
 from visada.errors import InfeasibleError, InputError, suggest
-from visada.network.sector import Carrier, Plan
+from visada.network.sector import Carrier, Plan, Sector
+from visada.readers.project import Project
 from visada.readers.schema import AssignmentSection
 from visada.workflows.study import Study
 
@@ -33,9 +34,8 @@ class Choice(NamedTuple):
     summary: dict[str, Any]
 
 
-def choose_plan(study: Study, request: Request) -> Choice:
-    require_search_options(request.seed, request.seconds)
-    scenario, goal = study.scenario, _goal(study, request.assignment or {})
+def choose_plan(study: Study, goal: Goal, request: Request) -> Choice:
+    scenario = study.scenario
     count = min(max(_POINTS_PER_SECTOR * len(scenario.sectors), _FEWEST_POINTS), _MOST_POINTS)
     samples = take_samples(study.area, study.survey, study.tracer, count)
     if not samples.demand.size:
@@ -53,11 +53,6 @@ def choose_plan(study: Study, request: Request) -> Choice:
         outcome = trials.search(most)
         if goal.target:
             outcome = trials.fewest(outcome)
-    changed = (
-        s.tuning.channels
-        and sorted(own) != sorted(s.tuning.carriers or _same_sides(own, s.tuning.channels))
-        for s, own in zip(scenario.sectors, outcome.plan, strict=True)
-    )
     summary = {
         "objective": goal.objective,
         "objective_title": OBJECTIVE_TITLES[goal.objective]
@@ -65,7 +60,7 @@ def choose_plan(study: Study, request: Request) -> Choice:
         **outcome.stages,
         "mean_bits_per_hz": outcome.mean_bits_per_hz,
         "channels_used": len({carrier.channel for own in outcome.plan for carrier in own}),
-        "retuned": sum(map(bool, changed)),
+        "retuned": count_retuned(scenario.sectors, outcome.plan),
         "sample_points": len(samples.demand),
         "seed": request.seed,
     }
@@ -75,6 +70,14 @@ def choose_plan(study: Study, request: Request) -> Choice:
             {"channels": n, "final": o and o.stages["final"]} for n, o in tried
         ]
     return Choice(outcome.plan, samples, summary)
+
+
+def count_retuned(sectors: Sequence[Sector], plan: Plan) -> int:
+    return sum(
+        sorted(own) != sorted(s.tuning.carriers or _same_sides(own, s.tuning.channels))
+        for s, own in zip(sectors, plan, strict=True)
+        if s.tuning.channels
+    )
 
 
 def _same_sides(own: tuple[Carrier, ...], channels: tuple[int, ...]) -> list[Carrier]:
@@ -131,10 +134,12 @@ class _Trials:
         return self.outcomes[enough] or widest
 
 
-def _goal(study: Study, overrides: Mapping[str, Any]) -> Goal:
+def read_goal(project: Project, request: Request) -> Goal:
+    """Return the project's [assignment], overruled by the request."""
+    require_search_options(request.seed, request.seconds)
     try:
         keys = AssignmentSection.model_validate(
-            study.project.assignment.model_dump() | dict(overrides)
+            project.keys.assignment.model_dump() | dict(request.assignment or {})
         )
     except ValidationError as error:
         problem = error.errors()[0]
@@ -142,10 +147,12 @@ def _goal(study: Study, overrides: Mapping[str, Any]) -> Goal:
         known = name in AssignmentSection.model_fields
         cure = f"{problem['msg']}." if known else suggest(name, AssignmentSection.model_fields)
         raise InputError(f"The option {name} cannot be {problem['input']!r}. {cure}") from error
-    goal, band = Goal(**keys.model_dump()), study.scenario.band
+    goal, band = Goal(**keys.model_dump()), project.scenario.band
     if (goal.channels or 0) > band.channels:
         raise InputError(
             f"channels is {goal.channels}, but the band has {band.channels}. Use fewer."
         )
-    modulation_values(study.scenario, goal)
+    if goal.grow and goal.objective != "groups":
+        raise InputError('grow goes with the objective "groups". Set that.')
+    modulation_values(project.scenario, goal)
     return goal

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from visada.coverage.figures import summarise
 from visada.coverage.layers import Layer
 from visada.coverage.maps import draw_maps
 from visada.coverage.points import Columns, place_subscribers, serve_buildings, serve_points
-from visada.coverage.samples import Samples
+from visada.coverage.samples import Samples, take_samples
 from visada.network.sector import Plan
 from visada.readers.columns import Sheet
 from visada.readers.sectors import read_subscribers
+from visada.studies.groups.margins import Margins
 from visada.version import __version__
 from visada.workflows.study import Study
 from visada.writers import features
@@ -25,7 +27,10 @@ from visada.writers.assumptions import models
 from visada.writers.bundle import Bundle
 from visada.writers.folder import write_json
 from visada.writers.geotiff import map_files
-from visada.writers.tables import write_csv
+from visada.writers.groups import group_assumptions, group_section, terminal_layer
+from visada.writers.tables import write_csv, write_rows
+
+_POINTS_PER_SECTOR = 200  # enough to name a sector's worst interferers
 
 
 class Delivery:
@@ -54,7 +59,24 @@ class Delivery:
             else:
                 columns.append((name, cells))
         write_csv(self._draft / "plan.csv", columns, sheet.table.dialect)
-        self.summary |= {"mean_bits_per_hz": search.pop("mean_bits_per_hz"), "assignment": search}
+        if "mean_bits_per_hz" in search:
+            self.summary["mean_bits_per_hz"] = search.pop("mean_bits_per_hz")
+        self.summary["assignment"] = search
+
+    def add_groups(self, margins: Margins, grown: bool = False) -> None:
+        rows = [margins.describe(row) for row in margins.rows]
+        write_rows(self._draft / "groups.csv", rows, self._study.project.sheet.table.dialect)
+        self.summary["groups"] = margins.figures | {"rows": rows}
+        if grown:
+            pairs = zip(self._study.scenario.sectors, self._plan, strict=True)
+            new = {sector.name: bool(own) for sector, own in pairs if not sector.tuning.locked}
+            self.summary["growth"] = {
+                "added": [name for name, fits in new.items() if fits],
+                "left_out": [name for name, fits in new.items() if not fits],
+            }
+        self._bundle.vectors.append(terminal_layer(margins))
+        self._bundle.studies.append(partial(group_section, margins))
+        self._bundle.assumed |= group_assumptions(margins.network.settings)
 
     def add_maps(self, layers: Sequence[Layer]) -> None:
         study, scene = self._study, self._study.scene
@@ -69,8 +91,10 @@ class Delivery:
             sector |= figures
         self._bundle.add_maps(layers)
 
-    def add_conflicts(self, samples: Samples) -> None:
-        graph = find_conflicts(self._study.scenario, samples, self._plan)
+    def add_conflicts(self, samples: Samples | None = None) -> None:
+        study, count = self._study, min(_POINTS_PER_SECTOR * len(self._plan), 100_000)
+        samples = samples or take_samples(study.area, study.survey, study.tracer, count)
+        graph = find_conflicts(study.scenario, samples, self._plan)
         names = [sector["sector"] for sector in self._sectors]
         for row, sector in enumerate(self._sectors):
             worst = graph.nodes[row].pop("worst_interferers")

@@ -5,17 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from visada.coverage.layers import choose_layers
-from visada.coverage.samples import take_samples
+from visada.coverage.objective import Goal
 from visada.errors import InputError
 from visada.readers.project import read_project
 from visada.running import Progress, Run
-from visada.workflows.choosing import Request, choose_plan
+from visada.workflows.choosing import Request, choose_plan, read_goal
 from visada.workflows.delivery import Delivery
+from visada.workflows.groups import choose_for_groups
 from visada.workflows.result import Location, Result, output_folder
 from visada.workflows.study import Study
 from visada.writers.folder import refuse_overwrite, staged
-
-_POINTS_PER_SECTOR = 200  # enough to name a sector's worst interferers
 
 
 def plan(
@@ -35,15 +34,24 @@ def plan(
 ) -> Result:
     """Choose channels and polarisations, then map them. See `assign` and `draw_coverage`."""
     run = Run(threads, progress)
-    study, folder = Study(read_project(project, run, table), run), output_folder(project, output)
-    layers = choose_layers(study.scenario, maps)
+    given = read_project(project, run, table, replanning=True)
+    request, folder = (
+        Request(seed, seconds, assignment, channel_table),
+        output_folder(project, output),
+    )
+    goal, study, layers = (
+        read_goal(given, request),
+        Study(given, run),
+        choose_layers(given.scenario, maps),
+    )
+    if goal.grow:
+        raise InputError("grow leaves some sectors off the air. Use it with `visada assign`.")
     refuse_overwrite(folder / "plan.csv", study.project.inputs)
     with staged(folder, study.project.inputs) as draft:
-        choice = choose_plan(study, Request(seed, seconds, assignment, channel_table))
-        delivery = Delivery(draft, study, choice.plan)
-        delivery.add_plan(choice.summary)
+        delivery = _planned(draft, study, goal, request)
         delivery.add_maps(layers)
-        delivery.add_conflicts(choice.samples)
+        if goal.objective == "groups":
+            delivery.add_conflicts()
         delivery.add_buildings()
         return Result(folder=folder, summary=delivery.finish(report=report, kmz=kmz))
 
@@ -80,16 +88,16 @@ def assign(
         Whether to search on every smaller number of channels too.
     """
     run = Run(threads, progress)
-    study, folder = (
-        Study(read_project(project, run, table), run, maps=False),
+    given = read_project(project, run, table, replanning=True)
+    request, folder = (
+        Request(seed, seconds, assignment, channel_table),
         output_folder(project, output),
     )
+    goal = read_goal(given, request)
+    study = Study(given, run, coarse=goal.objective != "groups")
     refuse_overwrite(folder / "plan.csv", study.project.inputs)
     with staged(folder, study.project.inputs) as draft:
-        choice = choose_plan(study, Request(seed, seconds, assignment, channel_table))
-        delivery = Delivery(draft, study, choice.plan)
-        delivery.add_plan(choice.summary)
-        delivery.add_conflicts(choice.samples)
+        delivery = _planned(draft, study, goal, request)
         return Result(folder=folder, summary=delivery.finish(report=report, kmz=kmz))
 
 
@@ -130,7 +138,21 @@ def draw_coverage(
             delivery.add_subscribers(tables[0])
         else:
             delivery.add_maps(layers)
-            count = min(_POINTS_PER_SECTOR * len(given), 100_000)
-            delivery.add_conflicts(take_samples(study.area, study.survey, study.tracer, count))
+            if report or maps is None:
+                delivery.add_conflicts()
             delivery.add_buildings()
         return Result(folder=folder, summary=delivery.finish(report=report, kmz=kmz))
+
+
+def _planned(draft: Path, study: Study, goal: Goal, request: Request) -> Delivery:
+    if goal.objective == "groups":
+        chosen, margins, search = choose_for_groups(study, goal, request)
+        delivery = Delivery(draft, study, chosen)
+        delivery.add_plan(search)
+        delivery.add_groups(margins, grown=goal.grow)
+    else:
+        choice = choose_plan(study, goal, request)
+        delivery = Delivery(draft, study, choice.plan)
+        delivery.add_plan(choice.summary)
+        delivery.add_conflicts(choice.samples)
+    return delivery

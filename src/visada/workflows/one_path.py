@@ -54,7 +54,7 @@ def profile(
     end = _mast(study, to, scenario.subscriber.datum, "The end")
     receiver = place_subscribers(scene, [end], ["The end"], anywhere=True)
     if start is not None:
-        row, mast = None, _mast(study, start, study.project.masts_on, "The start")
+        row, mast = None, _mast(study, start, study.project.keys.terrain.masts_on, "The start")
         place_subscribers(scene, [mast], ["The start"], anywhere=True)
         station = Station(site="the start", origin=scene.origin_at(mast, "The start"), sectors=())
     else:

@@ -16,11 +16,11 @@ _MOST_CELLS_FOR_A_SEARCH = 300_000_000
 
 
 class Study:
-    def __init__(self, project: Project, run: Run, *, maps: bool = True) -> None:
-        """Without `maps`, a very large network is traced on a coarser grid."""
+    def __init__(self, project: Project, run: Run, *, coarse: bool = False) -> None:
+        """With `coarse`, a very large network is traced on a coarser grid."""
         self.project, self.scenario, self.run = project, project.scenario, run
         self.scene = Scene(self.scenario, run)
-        cells = 0 if maps else sum(window.size for window in sweep_windows(self.scene))
+        cells = sum(window.size for window in sweep_windows(self.scene)) if coarse else 0
         if cells > _MOST_CELLS_FOR_A_SEARCH:
             self.scene = Scene(
                 self.scenario, run, math.ceil(math.sqrt(cells / _MOST_CELLS_FOR_A_SEARCH))
@@ -55,7 +55,9 @@ class Study:
             self.project.sheet.table.path,
         )
         blank = [s for s in sectors if len(s.tuning.channels) < s.tuning.count]
-        if blank and len(sectors) > 1 and band.channels > 1:
+        if any(s.tuning.count > 1 for s in blank) or (
+            blank and len(sectors) > 1 and band.channels > 1
+        ):
             if matters:
                 raise InputError(
                     f"{blank[0].place}: there is no channel for {some(s.name for s in blank)}. "

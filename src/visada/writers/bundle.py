@@ -1,6 +1,6 @@
 """The files that present a run: styles, GeoPackage, QGIS project, KMZ and report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import networkx as nx
@@ -42,6 +42,9 @@ class Bundle:
         self._folder, self._scene = folder, scene
         self._sites, self._wedges = features.site_layer(scene), features.sector_layer(scene, plan)
         self.vectors = [self._sites, self._wedges]
+        self.studies: list[Callable[[sections.Summary], Section]] = []
+        """Further sections of the report."""
+        self.assumed = dict(assumptions(scene))
         self._maps: dict[Path, Legend] = {}
 
     def add_maps(self, layers: Sequence[Layer]) -> None:
@@ -93,6 +96,7 @@ class Bundle:
         pictured = set(_PICTURED) - (set() if scene.towns else {"los_probability"})
         paths = [path for path in self._maps if path.stem in pictured] or list(self._maps)
         parts = [sections.verdict(summary, legend)] if self._maps else []
+        parts += [section(summary) for section in self.studies]
         for layer in self.vectors:
             if layer.name in ("subscribers", "buildings"):
                 key = [*_key(legend), (features.UNSERVED, "no service")]
@@ -113,7 +117,7 @@ class Bundle:
         )
         parts.append(sections.channel_plan(summary, picture))
         parts += [sections.weakest_sectors(summary)] if self._maps else []
-        parts += sections.closing(assumptions(scene), summary["warnings"])
+        parts += sections.closing(list(self.assumed.items()), summary["warnings"])
         write_report(self._folder / "report.html", scene.scenario.name, parts)
         scene.run.report("Writing the report", 1)
 

@@ -64,8 +64,9 @@ def site_layer(scene: Scene) -> VectorLayer:
 
 def sector_layer(scene: Scene, plan: Plan) -> VectorLayer:
     """Return a wedge per sector, as wide as its beam. Its colour is its first carrier's channel."""
-    sectors, radius_m = scene.scenario.sectors, _wedge_radius_m(scene)
-    origins = [scene.station_of[row].origin for row in range(len(sectors))]
+    rows, radius_m = [row for row, own in enumerate(plan) if own], _wedge_radius_m(scene)
+    sectors, plan = [scene.scenario.sectors[row] for row in rows], [plan[row] for row in rows]
+    origins = [scene.station_of[row].origin for row in rows]
     firsts = sorted({carriers[0] for carriers in plan})
     fills = [
         qml.fill(distinct_colour(c.channel - 1), hatched=c.polarisation == "H") for c in firsts
@@ -75,9 +76,9 @@ def sector_layer(scene: Scene, plan: Plan) -> VectorLayer:
         name="sectors",
         title="Sectors",
         kind="Polygon",
-        geometries=np.array([_wedge(scene, row, radius_m) for row in range(len(sectors))]),
+        geometries=np.array([_wedge(scene, row, radius_m) for row in rows]),
         columns={
-            "row": np.arange(1, len(sectors) + 1),
+            "row": np.array(rows) + 1,
             "sector": [sector.name for sector in sectors],
             "site": [sector.site for sector in sectors],
             "channel": [carriers[0].channel for carriers in plan],

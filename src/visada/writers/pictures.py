@@ -1,6 +1,5 @@
 """Pictures for the report: maps with a scale and the sites, and the profile of a path."""
 
-import io
 import math
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from visada.writers.geotiff import Overview, read_overview
 from visada.writers.hillshade import HILLSHADE
 from visada.writers.legends import Legend, distinct_colour
 from visada.writers.qml import INK
+from visada.writers.report import jpeg
 
 _PIXELS, _DPI = 1300, 130
 _MOST_LABELS = 40
@@ -88,10 +88,7 @@ class Atlas:
         self._draw_scale(axes)
         across, upward = self._scene.grid.bounds(self._scene.window)
         axes.set(xlim=across, ylim=upward, aspect="equal")
-        picture, figure = io.BytesIO(), axes.figure
-        assert isinstance(figure, Figure)
-        figure.savefig(picture, format="jpeg", pil_kwargs={"quality": 88, "subsampling": 0})
-        return picture.getvalue()
+        return jpeg(axes.figure)
 
     def _draw_scale(self, axes: Axes) -> None:
         scene, corner = self._scene, axes.transAxes

@@ -1,10 +1,11 @@
 """One HTML file that needs no network. Each command adds sections; all text is escaped."""
 
 import base64
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from visada.version import __version__
 
@@ -39,6 +40,13 @@ class Section:
     pictures: Sequence[Picture] = ()
     grids: Sequence[Grid] = ()
     items: Sequence[str] = ()
+
+
+def jpeg(figure: Any) -> bytes:
+    """Return a Matplotlib figure as a picture."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="jpeg", pil_kwargs={"quality": 88, "subsampling": 0})
+    return picture.getvalue()
 
 
 def write_report(path: Path, title: str, sections: Sequence[Section]) -> None:

@@ -43,6 +43,10 @@ def km2(value: float) -> str:
     return f"{value:,.{0 if value >= 100 else 1 if value >= 1 else 3 if value else 0}f} km²"
 
 
+def figure(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:.3f}"
+
+
 def main_limit(summary: Summary) -> str:
     """Return a sentence on what leaves the most area without service."""
     limits = summary["limits"]
@@ -119,16 +123,17 @@ def channel_plan(summary: Summary, picture: Picture) -> Section:
         paragraphs.append(
             f"The plan uses {search['channels_used']} channel(s), and retunes "
             f"{search['retuned']} sector(s) in "
-            "service. The search's figures are estimates, from "
-            f"{search['sample_points']:,} sample points"
-            + (
-                ", each weighted by its chance of a clear path."
-                if summary["models"]["buildings"]
-                else "."
-            )
+            "service."
         )
+        if points := search.get("sample_points"):
+            weighted = ", each weighted by its chance of a clear path" * bool(
+                summary["models"]["buildings"]
+            )
+            paragraphs.append(
+                f"The search's figures are estimates, from {points:,} sample points{weighted}."
+            )
         stages = [
-            [label, f"{search[name]:.3f}"] for name, label in _STAGES.items() if name in search
+            [label, figure(search[name])] for name, label in _STAGES.items() if name in search
         ]
         grids.append(Grid(["Stage", f">{title[0].upper()}{title[1:]}"], stages))
         if table := search.get("by_channels"):
@@ -201,4 +206,4 @@ def closing(assumptions: Sequence[tuple[str, str]], warnings: Sequence[str]) -> 
 
 def _carriers(sector: Summary) -> str:
     pairs = zip(sector["channels"], sector["polarisations"], strict=True)
-    return " ".join(f"{channel}{side}" for channel, side in pairs)
+    return " ".join(f"{channel}{side}" for channel, side in pairs) or "off the air"

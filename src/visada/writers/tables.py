@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?", re.IGNORECASE)
 
@@ -25,6 +27,17 @@ def write_csv(
         path.write_bytes(text.getvalue().encode(form["encoding"]))
     except UnicodeEncodeError:
         path.write_bytes(text.getvalue().encode("utf-8-sig"))
+
+
+def write_rows(
+    path: Path, rows: Sequence[Mapping[str, object]], dialect: Mapping[str, str] | None = None
+) -> None:
+    """Write results, to six significant figures. All rows have the same keys."""
+
+    def short(value: object) -> object:
+        return float(f"{value:.6g}") if isinstance(value, float | np.floating) else value
+
+    write_csv(path, [(name, [short(row[name]) for row in rows]) for name in rows[0]], dialect)
 
 
 def _cell(value: object, decimal_mark: str) -> str:

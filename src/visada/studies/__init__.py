@@ -1,0 +1,1 @@
+"""Studies that go beyond the downlink maps."""

@@ -1,0 +1,28 @@
+"""What a study of groups assumes, with every default resolved."""
+
+from dataclasses import dataclass
+
+from visada.network.antenna import Antenna
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """The manual describes each field, under [groups]."""
+
+    terminal_power_dbm: float
+    noise_dbm: float
+    station_cnr_db: float
+    terminal_cnr_db: float
+    station_fading_cnr_db: float
+    terminal_fading_cnr_db: float
+    fading_percent: float
+    climate_factor: float
+    free_space: bool
+    heights_m: tuple[float, ...]
+    radii_km: tuple[float, ...]
+    flat_beyond_deg: float
+    victim_step_deg: float
+    interferer_step_deg: float
+    least_distance_m: float
+    least_terminals_percent: float
+    feeder: Antenna

@@ -1,0 +1,116 @@
+"""Margins of point-to-multipoint groups, and the search on them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from visada.assignment.budget import budget
+from visada.coverage.objective import Goal
+from visada.coverage.points import place_subscribers
+from visada.coverage.service import NOBODY, find_service
+from visada.coverage.tracers import PointTracer
+from visada.errors import InputError, some
+from visada.network.sector import Plan
+from visada.propagation.checks import Floats
+from visada.readers.groups import group_settings
+from visada.readers.project import read_project
+from visada.readers.sectors import read_subscribers
+from visada.running import Progress, Run
+from visada.studies.groups.field import Field
+from visada.studies.groups.margins import Margins, find_margins
+from visada.studies.groups.network import Network
+from visada.studies.groups.search import grow, plan_groups
+from visada.workflows.choosing import Request, count_retuned
+from visada.workflows.delivery import Delivery
+from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.study import Study
+from visada.writers.folder import staged
+
+_WORK_PER_GROUP, _MOST_WORK = 1.5e8, 8e9
+_RAIN_MATTERS_GHZ = 10
+
+
+def groups(
+    project: Location,
+    output: Location | None = None,
+    *,
+    table: Location | None = None,
+    report: bool = True,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Give the uplink and downlink margins of the plan that is in the sector table."""
+    run = Run(threads, progress)
+    study, folder = Study(read_project(project, run, table), run), output_folder(project, output)
+    given = study.given_plan()
+    with staged(folder, study.project.inputs) as draft:
+        delivery = Delivery(draft, study, given)
+        delivery.add_groups(find_margins(_network(study), given))
+        return Result(folder=folder, summary=delivery.finish(report=report, kmz=False))
+
+
+def choose_for_groups(
+    study: Study, goal: Goal, request: Request
+) -> tuple[Plan, Margins, dict[str, Any]]:
+    """Return the plan, its margins, and the search's summary. A group left out has no carriers."""
+    if goal.target or goal.modulation or request.channel_table:
+        raise InputError(
+            'The objective "groups" takes no target, modulation or channel table. Leave them out.'
+        )
+    network, sectors = _network(study), study.scenario.sectors
+    work = min(_WORK_PER_GROUP * len(sectors), _MOST_WORK) * (2 if goal.grow else 1)
+    with budget(study.run, seed=request.seed, seconds=request.seconds, work=work) as allowed:
+        stages = (
+            grow(network, goal, allowed)
+            if goal.grow
+            else plan_groups(network, goal, range(len(sectors)), allowed)
+        )
+    plan, margins = (
+        stages["final"],
+        {name: find_margins(network, own) for name, own in stages.items()},
+    )
+    summary = {
+        "objective": "groups",
+        "objective_title": "stations with a positive margin",
+        **{name: own.figures["stations_ok"] for name, own in margins.items()},
+        "channels_used": len({carrier.channel for own in plan for carrier in own}),
+        "retuned": count_retuned(sectors, plan),
+        "seed": request.seed,
+    }
+    return plan, margins["final"], summary
+
+
+def _network(study: Study) -> Network:
+    settings, name = group_settings(study.project), study.project.keys.groups.subscribers
+    table = name and study.project.document.file("groups.subscribers", name)
+    if study.scenario.band.centre_ghz > _RAIN_MATTERS_GHZ:
+        study.run.warn(
+            "The groups' fading is multipath alone. At this frequency, rain fades deeper."
+        )
+    field = Field(study.scene, settings.free_space)
+    return Network(study.scene, settings, _subscribers(study, field, table) if table else {}, field)
+
+
+def _subscribers(study: Study, field: Field, path: Path) -> dict[int, Floats]:
+    """Return the places of each group's subscribers: those that name it, or that it serves best."""
+    scene, subscriber = study.scene, study.scenario.subscriber
+    names = [sector.name for sector in study.scenario.sectors]
+    masts, sheet = read_subscribers(path, subscriber.height_m, subscriber.datum, study.run)
+    receivers = place_subscribers(scene, masts, [row.place for row in sheet.table.rows])
+    known, owner = np.flatnonzero(~np.isnan(receivers.ground_m)), np.full(len(masts), NOBODY)
+    owner[known] = find_service(scene, PointTracer(scene), receivers.take(known)).server
+    for number, row in enumerate(sheet):
+        if (name := sheet.text(row, "sector")) and name not in names:
+            sheet.complain(row, f'there is no sector "{name}". Correct it, or leave it blank.')
+        elif name and number in known:
+            owner[number] = names.index(name)
+    if lost := int(np.sum(owner == NOBODY)):
+        study.run.warn(f"{path}: {lost} subscriber(s) have no server in range, and are left out.")
+    if idle := [name for row, name in enumerate(names) if row not in owner]:
+        study.run.warn(
+            f"{path}: test points stand in for the subscribers of {some(idle)}, which have none."
+        )
+    rows, cols = receivers.row - field.window.top, receivers.col - field.window.left
+    places = np.column_stack([rows, cols, receivers.amsl_m, receivers.ground_m, receivers.amsl_m])
+    return {row: places[owner == row] for row in set(owner.tolist()) - {NOBODY}}
