@@ -4,6 +4,9 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial import KDTree
+
 from harness import DATA, ROOT, scatter, visada, workspace, write_network
 
 LOS_ANGELES = f"terrain.dem = '{DATA / 'terrain/los-angeles-n34w119.tif'}'\n"
@@ -12,6 +15,11 @@ GROUPS = """
 area.range_km = 3
 band = { first_mhz = 3410, spacing_mhz = 7, channels = 10, duplex_mhz = 100 }
 subscriber = { gain_dbi = 22, power_dbm = 20 }
+"""
+LINKS = """
+links = "links.csv"
+band = { first_mhz = 10715, spacing_mhz = 40, channels = 12, duplex_mhz = 530 }
+defaults = { power_dbm = 15, gain_dbi = 38, threshold_dbm = -75 }
 """
 
 
@@ -28,7 +36,25 @@ def groups(folder: Path) -> None:
             print(f"{name}: {run.seconds:.0f} s, {run.peak_gb:.2f} GB; {found}")
 
 
+def links(folder: Path) -> None:
+    """Each site joins its two nearest neighbours, whatever lies between them."""
+    places = np.array(scatter(420, *INLAND))
+    nearest = KDTree(places * [1, 0.82]).query(places * [1, 0.82], 3)[1]
+    hops = sorted({(min(a, b), max(a, b)) for a, *others in nearest.tolist() for b in others})[:500]
+    rows = [
+        f"L{a}-{b},S{a},{places[a, 0]},{places[a, 1]},30,S{b},{places[b, 0]},{places[b, 1]},30"
+        for a, b in hops
+    ]
+    header = "link,site_a,lat_a,lon_a,height_a_m,site_b,lat_b,lon_b,height_b_m"
+    (folder / "links.csv").write_text("\n".join([header, *rows]))
+    (folder / "project.toml").write_text(LOS_ANGELES + LINKS)
+    run = [visada("assign", folder) for _ in range(2)][-1]
+    found, broken = run.summary["assignment"], len(run.summary["angle_rules_broken"])
+    print(f"{len(hops)} links: {run.seconds:.0f} s, {run.peak_gb:.2f} GB", end="; ")
+    print(f"{len(found['over_target'])} over the target, {broken} angle rules broken")
+
+
 if __name__ == "__main__":
-    for benchmark in sys.argv[1:] or ("groups",):
+    for benchmark in sys.argv[1:] or ("groups", "links"):
         with workspace() as scratch:
             globals()[benchmark](scratch)

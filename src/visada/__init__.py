@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from visada.workflows.benchmark import solve
     from visada.workflows.example import init
     from visada.workflows.groups import groups
+    from visada.workflows.links import links
     from visada.workflows.network import assign, draw_coverage, plan
     from visada.workflows.one_path import profile
     from visada.workflows.result import Result
@@ -27,6 +28,7 @@ __all__ = [
     "draw_coverage",
     "groups",
     "init",
+    "links",
     "plan",
     "profile",
     "solve",
@@ -38,6 +40,7 @@ _HOMES = {
     "draw_coverage": "network",
     "groups": "groups",
     "init": "example",
+    "links": "links",
     "plan": "network",
     "profile": "one_path",
     "solve": "benchmark",

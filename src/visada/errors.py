@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 _MOST_PROBLEMS_SHOWN = 30
 
@@ -22,6 +23,8 @@ class InfeasibleError(VisadaError):
     """No plan was found that meets the hard constraints."""
 
     exit_status = 3
+    result: Any = None
+    """If a target was missed, the best result that was found. Its files are written."""
 
 
 def raise_problems(problems: Sequence[str]) -> None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from visada.cli import groups, init, network, profile, solve
+from visada.cli import groups, init, links, network, profile, solve
 from visada.version import __version__
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for _command in (
     network.assign,
     profile.profile,
     groups.groups,
+    links.links,
     solve.solve,
 ):
     app.command()(_command)

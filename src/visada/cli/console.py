@@ -12,7 +12,7 @@ from typing import Any
 
 import typer
 
-from visada.errors import VisadaError
+from visada.errors import InfeasibleError, VisadaError
 from visada.running import Progress
 
 _COMPILING = "Compiling kernels for this machine. That is done once, and takes under a minute."
@@ -26,17 +26,25 @@ def run_job(
     from visada.compiled import on_compilation
 
     arguments = dict(arguments)
-    as_json = arguments.pop("as_json")
+    as_json, missed = arguments.pop("as_json"), None
     with reporting_errors(), _progress() as progress, on_compilation(lambda: _tell(_COMPILING)):
         if "progress" in inspect.signature(job).parameters:
             arguments["progress"] = progress
-        result = job(**arguments)
+        try:
+            result = job(**arguments)
+        except InfeasibleError as error:
+            if error.result is None:
+                raise
+            result, missed = error.result, error
     for warning in result.summary["warnings"]:
         _tell(f"warning: {warning}")
     if as_json:
         print(json.dumps(result.summary, indent=2))
     else:
         print_result("\n".join([*describe(result.summary), f"Results are in {result.folder}"]))
+    if missed:
+        _tell(f"error: {missed}")
+        raise typer.Exit(missed.exit_status)
 
 
 def print_result(text: str) -> None:

@@ -18,10 +18,11 @@ Seconds = Annotated[
 Maps = Annotated[str | None, Option(help="Draw only these maps, such as level,sinr.")]
 Report = Annotated[bool, Option(help="Write report.html.")]
 Kmz = Annotated[bool, Option("--kmz", help="Also write network.kmz, for Google Earth.")]
-Table = Annotated[Path | None, Option(help="Read this sector table in place of the project's.")]
+Table = Annotated[Path | None, Option(help="Read this table in place of the project's.")]
 
 Objective = Annotated[
-    str | None, Option(help="bits (mean bit/s/Hz), served (share), worst (sector) or groups.")
+    str | None,
+    Option(help="bits (mean bit/s/Hz), served (share), worst (sector), groups or links."),
 ]
 Modulation = Annotated[
     str | None, Option(help="For the objective served: the least modulation that counts.")

@@ -7,6 +7,9 @@ from typing import Any
 def describe_network(summary: dict[str, Any]) -> Iterator[str]:
     from visada.writers.sections import figure, km2, main_limit
 
+    if "links" in summary:
+        yield from describe_links(summary)
+        return
     sectors = summary["sectors"]
     yield (
         f"{summary['name']}: {len(sectors)} sector(s) on "
@@ -51,3 +54,22 @@ def describe_network(summary: dict[str, Any]) -> Iterator[str]:
     for name in ("subscribers", "buildings"):
         if name in summary:
             yield f"  {summary[name]['served']:,} of {summary[name]['count']:,} {name} are served"
+
+
+def describe_links(summary: dict[str, Any]) -> Iterator[str]:
+    rows, counts = summary["links"], summary["verdicts"]
+    yield f"{summary['name']}: {len(rows)} link(s); " + ", ".join(
+        f"{n} {v}" for v, n in counts.items() if n
+    )
+    if search := summary.get("assignment"):
+        yield (
+            f"  Plan      {search['channels_used']} channel(s); {len(search['over_target'])} "
+            "link(s) "
+            f"degraded by over {search['target_db']:g} dB"
+        )
+    for row in sorted(rows, key=lambda row: row["verdict"] == "pass")[:12]:
+        yield (
+            f"  {row['link']:<14}{row['distance_km']:>7.2f} km{row['level_dbm']:>8.1f} dBm, "
+            f"margin{row['fade_margin_db']:>6.1f} dB  {row['verdict']}  {row['problems']}"
+        ).rstrip()
+    yield f"  Spectrum  {summary['occupied_mhz']:g} MHz occupied"

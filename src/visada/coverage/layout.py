@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from visada.coverage.scenario import Scenario
+from visada.coverage.scenario import Setting, Site
 from visada.errors import InputError, raise_problems
 from visada.running import Run
 from visada.terrain.grid import GEOD, Grid, Window, centre_lon_lat, utm_zone
@@ -19,36 +20,36 @@ FARTHEST_SITE_M = 1_500_000
 _FLAT_CELL_M, _FOOTPRINT_CELL_M = 30.0, 2.5
 
 
-def network_centre(scenario: Scenario) -> tuple[float, float]:
-    masts = [sector.mast for sector in scenario.sectors]
+def centre_of(sites: Sequence[Site]) -> tuple[float, float]:
+    masts = [site.mast for site in sites]
     return centre_lon_lat([mast.lon for mast in masts], [mast.lat for mast in masts])
 
 
-def check_sites(scenario: Scenario, run: Run) -> None:
+def check_sites(setting: Setting, sites: Sequence[Site], run: Run) -> None:
     """Refuse sites that are off the terrain, or too far from the others to share a map."""
-    sectors = list({(s.mast.lon, s.mast.lat): s for s in reversed(scenario.sectors)}.values())[::-1]
-    if scenario.terrain.dem:
-        dem, problems = Mosaic(scenario.terrain.dem, "ground", network_centre(scenario)[0]), []
-        for sector in sectors:
-            lon, lat = sector.mast.lon, sector.mast.lat
+    sites = list({(s.mast.lon, s.mast.lat): s for s in reversed(sites)}.values())[::-1]
+    if setting.terrain.dem:
+        dem, problems = Mosaic(setting.terrain.dem, "ground", centre_of(sites)[0]), []
+        for site in sites:
+            lon, lat = site.mast.lon, site.mast.lat
             if math.isnan(dem.at(lon, lat)[0]):
-                what = f'{sector.place}: site "{sector.site}" (lon {lon:g}, lat {lat:g})'
+                what = f'{site.place}: site "{site.name}" (lon {lon:g}, lat {lat:g})'
                 slip = position_slip(dem, lon, lat)
-                if scenario.terrain.missing == "sea" and not slip:
+                if setting.terrain.missing == "sea" and not slip:
                     run.warn(f"{what} is on no tile, so it stands at sea level.")
                 else:
                     cure = slip or "Correct its position, or add the tile."
                     problems.append(f"{what} is outside the terrain, {extent(dem)}. {cure}")
         raise_problems(problems)
-    lons, lats = np.array([(s.mast.lon, s.mast.lat) for s in sectors]).T
+    lons, lats = np.array([(s.mast.lon, s.mast.lat) for s in sites]).T
     median = np.argsort(lons)[(len(lons) - 1) // 2]
     middle = np.full_like(lons, lons[median]), np.full_like(lats, lats[median])
     apart_m = GEOD.inv(*middle, lons, lats)[2]
     if np.max(apart_m) > FARTHEST_SITE_M:
-        far = sectors[int(np.argmax(apart_m))]
+        far = sites[int(np.argmax(apart_m))]
         raise InputError(
-            f'{far.place}: site "{far.site}" (lon {far.mast.lon:g}, lat {far.mast.lat:g}) is '
-            f'{np.max(apart_m) / 1000:,.0f} km from "{sectors[median].site}", too far for one map. '
+            f'{far.place}: site "{far.name}" (lon {far.mast.lon:g}, lat {far.mast.lat:g}) is '
+            f'{np.max(apart_m) / 1000:,.0f} km from "{sites[median].name}", too far for one map. '
             "Check its signs, or plan it in a project of its own."
         )
 
@@ -73,14 +74,13 @@ def extent(dem: Mosaic) -> str:
     )
 
 
-def choose_grid(scenario: Scenario) -> Grid:
+def choose_grid(setting: Setting, lon: float, lat: float) -> Grid:
     """Return the grid. If a file already has its CRS and cell size, their cells coincide."""
-    lon, lat = network_centre(scenario)
-    crs, terrain = scenario.area.crs or utm_zone(lon, lat), scenario.terrain
-    cell_m = scenario.area.resolution_m or _own_resolution_m(terrain, lon, lat)
+    crs, terrain = setting.area.crs or utm_zone(lon, lat), setting.terrain
+    cell_m = setting.area.resolution_m or _own_resolution_m(terrain, lon, lat)
     grid = Grid(crs=crs, cell=cell_m / crs.axis_info[0].unit_conversion_factor)
     if not np.isfinite(grid.row_col(lon, lat)).all():
-        raise InputError(f"{scenario.place}: area.crs does not reach the network. Leave it out.")
+        raise InputError(f"{setting.place}: area.crs does not reach the network. Leave it out.")
     for tile in terrain.obstacle_tiles + terrain.dem:
         west, north = tile.transform.c % grid.cell, tile.transform.f % grid.cell
         shifted = dataclasses.replace(grid, west=west, north=north)
@@ -89,11 +89,11 @@ def choose_grid(scenario: Scenario) -> Grid:
     return grid
 
 
-def require_size(scenario: Scenario, grid: Grid, window: Window, most: int, what: str) -> None:
+def require_size(setting: Setting, grid: Grid, window: Window, most: int, what: str) -> None:
     if window.size > most:
         enough_m = grid.cell_m * math.sqrt(window.size / most) * 1.1
         raise InputError(
-            f"{scenario.place}: at {grid.cell_m:g} m, {what} has {window.shape[1]:,} x "
+            f"{setting.place}: at {grid.cell_m:g} m, {what} has {window.shape[1]:,} x "
             f"{window.shape[0]:,} pixels, and the limit is {most:,}. Raise area.resolution_m to "
             f"{float(f'{enough_m:.2g}'):g} or more, or lower the ranges."
         )

@@ -9,16 +9,13 @@ from visada.coverage.interference import Spectrum, couplings
 from visada.coverage.paths import SHORTEST_PATH_M
 from visada.coverage.quality import assess, most_robust
 from visada.coverage.receivers import Receivers
-from visada.coverage.scene import Scene, Station
+from visada.coverage.scene import Scene
 from visada.coverage.service import NOBODY, find_service
-from visada.coverage.tracers import PointTracer, trace_window
-from visada.errors import InputError
+from visada.coverage.tracers import PointTracer
 from visada.network.sector import Mast, Plan, Sector
 from visada.propagation.free_space import free_space_loss_db
 from visada.terrain.grid import GEOD
-from visada.terrain.profile import Profile, cut_profile
-from visada.terrain.rays import UNKNOWN
-from visada.terrain.sweep import MARGIN
+from visada.terrain.profile import Profile
 
 _LOSSES = ("free_space", "gases", "diffraction")
 
@@ -33,20 +30,6 @@ def choose_sector(scene: Scene, receiver: Receivers) -> int:
     return max(
         nearest.sectors, key=lambda row: find_service(scene, tracer, receiver, row).signal_mw[0]
     )
-
-
-def trace_profile(scene: Scene, station: Station, receiver: Receivers) -> Profile:
-    length_m = float(station.distance_m(*receiver[:2])[0])
-    window = trace_window(scene, station, receiver.window, length_m).grown(MARGIN)
-    if PointTracer(scene, length_m).codes(station, receiver)[0] == UNKNOWN:
-        raise InputError(
-            f"{scene.scenario.place}: the path crosses ground that no tile covers. Add the tile."
-        )
-    row, col, amsl_m, ground_m = (float(values[0]) for values in receiver)
-    patch, origin = scene.land.read(window), station.within(window)
-    if scene.land.bare:
-        patch = patch._replace(ground=patch.top)  # the restored crests are no obstacles
-    return cut_profile(patch, origin, row - window.top, col - window.left, amsl_m, ground_m)
 
 
 def describe_path(scene: Scene, profile: Profile, start: Mast, end: Mast) -> dict[str, Any]:

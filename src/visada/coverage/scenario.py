@@ -1,16 +1,28 @@
 """Everything that a prediction depends on, as frozen values."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from pyproj import CRS
 
 from visada.network.radio import Band, Modulation, Subscriber
-from visada.network.sector import Sector
+from visada.network.sector import Mast, Sector
 from visada.propagation.free_space import EARTH_RADIUS_M
+from visada.propagation.gases import gas_db_per_km
 from visada.terrain.blockage import Towns
 from visada.terrain.land import Terrain
 from visada.terrain.shapes import Shapes
 from visada.terrain.tiles import Tile
+
+_standard_gas_db_per_km = lru_cache(maxsize=4096)(gas_db_per_km)
+
+
+class Site(NamedTuple):
+    name: str
+    mast: Mast
+    place: str
+    """The file and line that it came from."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -47,16 +59,27 @@ class Climate:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
+class Setting:
+    """The land and the air, whatever stands in them."""
+
     name: str
     place: str
     """The project file, for messages."""
+    propagation: Propagation
+    area: Area
+    terrain: Terrain
+    fixed_gas_db_per_km: float | None = None
+
+    def gas_db_per_km(self, frequency_ghz: float) -> float:
+        fixed = self.fixed_gas_db_per_km
+        return _standard_gas_db_per_km(frequency_ghz=frequency_ghz) if fixed is None else fixed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Setting):
     sectors: tuple[Sector, ...]
     band: Band
     subscriber: Subscriber
     modulations: tuple[Modulation, ...]
-    propagation: Propagation
-    area: Area
-    terrain: Terrain
     climate: Climate | None = None
     towns: Towns | None = None

@@ -1,6 +1,5 @@
 """A scenario laid out on its grid: the land, the map's extent, and each mast in its place."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,10 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from visada.coverage import layout
 from visada.coverage.doubts import check_land
 from visada.coverage.gain_tables import gain_table, gain_tables
-from visada.coverage.scenario import Scenario
+from visada.coverage.ground import Ground
+from visada.coverage.scenario import Scenario, Site
 from visada.errors import InputError, raise_problems
 from visada.network.antenna import Aimed
 from visada.network.sector import Mast
@@ -20,8 +19,8 @@ from visada.propagation.free_space import free_space_loss_db
 from visada.running import Run
 from visada.terrain.blockage import TownMap
 from visada.terrain.grid import Window
-from visada.terrain.land import FILLED, Land, Patch
-from visada.terrain.rays import Origin
+from visada.terrain.land import Patch
+from visada.terrain.rays import Origin, origin_within
 
 
 class Beam(NamedTuple):
@@ -48,9 +47,7 @@ class Station:
         return Window.around([row - rows, row + rows], [col - cols, col + cols])
 
     def within(self, window: Window) -> Origin:
-        """Return the origin as seen from an array that holds this window."""
-        origin = self.origin
-        return origin._replace(row=origin.row - window.top, col=origin.col - window.left)
+        return origin_within(self.origin, window)
 
     def distance_m(self, rows: NDArray[Any], cols: NDArray[Any]) -> Floats:
         o = self.origin
@@ -59,16 +56,11 @@ class Station:
         return np.hypot(east, o.north_per_row * down + o.north_per_col * across)
 
 
-class Scene:
-    """`coarseness` multiplies the cell size, for work that needs no fine map."""
-
+class Scene(Ground):
     def __init__(self, scenario: Scenario, run: Run, coarseness: int = 1) -> None:
-        self.scenario, self.run = scenario, run
-        layout.check_sites(scenario, run)
-        grid = layout.choose_grid(scenario)
-        self.grid = dataclasses.replace(grid, cell=grid.cell * coarseness)
-        self.centre_lon_lat = layout.network_centre(scenario)
-        self.land = Land(scenario.terrain, self.grid, self.centre_lon_lat[0])
+        sites = [Site(sector.site, sector.mast, sector.place) for sector in scenario.sectors]
+        super().__init__(scenario, sites, run, coarseness)
+        self.scenario = scenario
         self.towns = TownMap(scenario.towns, self.land) if scenario.towns else None
         self.stations = self._place_masts()
         self.station_of = {row: station for station in self.stations for row in station.sectors}
@@ -80,7 +72,7 @@ class Scene:
         self.in_range = Window(*corners.min(axis=0)[:2].tolist(), *corners.max(axis=0)[2:].tolist())
         self.window = self._boundary_window() if self.boundary else self.in_range
         check_land(scenario, self.land, self.in_range, self.centre_lon_lat[0], run)
-        self.frame = self.grid.metres_per_cell(*np.reshape(self.in_range, (2, 2)).mean(axis=0))
+        self.frame = self.frame_at(self.in_range)
         """One east and north for all masts, in which a subscriber compares their directions."""
         xpd_db, sectors = scenario.band.xpd_db, scenario.sectors
         tables = gain_tables([sector.antenna.pattern for sector in sectors], xpd_db)
@@ -99,29 +91,6 @@ class Scene:
         """Return what subscribers stand on."""
         return patch.roof if self.scenario.subscriber.on_roof else patch.ground
 
-    def origin_at(self, mast: Mast, what: str) -> Origin:
-        """Place an antenna. `what` names it in messages."""
-        ground_m, quality = self.land.ground_at(mast.lon, mast.lat)
-        roof_m = self.land.roof_at(mast.lon, mast.lat)
-        above_m = mast.amsl_m(ground_m, roof_m) - ground_m
-        if above_m <= 0:
-            raise InputError(
-                f"{what} is {mast.height_m:g} m above sea level, but the ground there is at "
-                f"{ground_m:.0f} m. For a height above ground, name the column height_m."
-            )
-        if above_m < roof_m:
-            self.run.warn(
-                f"{what} is {above_m:.1f} m above the ground, inside an obstacle {roof_m:.1f} m "
-                'tall. If it stands on the roof, set masts_on = "roof" under [terrain].'
-            )
-        if quality == FILLED:
-            self.run.warn(f"{what} stands in a void of the terrain, filled to {ground_m:.0f} m.")
-        row, col = map(float, self.grid.row_col(mast.lon, mast.lat))
-        model = self.scenario.propagation
-        place = (row, col, ground_m + above_m, ground_m, *self.grid.metres_per_cell(row, col).flat)
-        wave = (self.scenario.band.centre_ghz, model.earth_radius_m, model.clearance)
-        return Origin(*map(float, place + wave))
-
     def _place_masts(self) -> list[Station]:
         sites: dict[str, dict[Mast, list[int]]] = {}
         for row, sector in enumerate(self.scenario.sectors):
@@ -131,7 +100,9 @@ class Scene:
             for mast, rows in masts.items():
                 first = self.scenario.sectors[rows[0]]
                 try:
-                    origin = self.origin_at(mast, f'{first.place}: sector "{first.name}"')
+                    origin = self.origin_at(
+                        mast, f'{first.place}: sector "{first.name}"', self.scenario.band.centre_ghz
+                    )
                     stations.append(Station(site=site, origin=origin, sectors=tuple(rows)))
                 except InputError as error:
                     problems.append(str(error))

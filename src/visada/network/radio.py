@@ -34,6 +34,17 @@ class Band:
     def frequency_mhz(self, channel: float) -> float:
         return self.first_mhz + (channel - 1) * self.spacing_mhz
 
+    def sent_mhz(self, channel: int, repeater: bool) -> float:
+        return self.frequency_mhz(channel) + self.duplex_mhz * repeater
+
+    def holds(self, frequency_mhz: float) -> bool:
+        return self.frequency_mhz(0) < frequency_mhz < self.frequency_mhz(self.channels + 1)
+
+    def channel_at(self, frequency_mhz: float) -> int | None:
+        channel = round((frequency_mhz - self.first_mhz) / self.spacing_mhz) + 1
+        fits = self.holds(frequency_mhz) and abs(self.frequency_mhz(channel) - frequency_mhz) < 0.01
+        return channel if fits else None
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Modulation:
@@ -43,6 +54,10 @@ class Modulation:
     sinr_db: float
     bits_per_hz: float
     sensitivity_dbm: float = -math.inf
+
+    def threshold_dbm(self, noise_dbm: float) -> float:
+        """Return the least level at which it works, against this noise."""
+        return max(self.sensitivity_dbm, noise_dbm + self.sinr_db)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -12,6 +12,15 @@ from visada.propagation.checks import Floats, require_between
 RAREST_PERCENT, COMMONEST_PERCENT = 0.001, 1.0
 """The shares of the year between which the models hold."""
 
+RAIN_ZONES = dict(
+    zip(
+        "ABCDEFGHJKLMNPQ",
+        (8, 12, 15, 19, 22, 28, 30, 32, 35, 42, 60, 63, 95, 145, 115),
+        strict=True,
+    )
+)
+"""The mm/h exceeded for 0.01 % of the year in each zone of ITU-R P.837-1 (Silva 2003, Table 12)."""
+
 # ITU-R P.838-3, Tables 1 to 4: the rows a, b and c, then the slope and the constant.
 _LOG_K_H = (
     (-5.33980, -0.35351, -0.23789, -0.94158),
@@ -82,16 +91,36 @@ class Rain:
         log_p = math.log10(percent)
         return at_one_percent_db * 10 ** (-log_p * (slope + bend * log_p))
 
-    def outage_percent(self, *, distance_m: ArrayLike, margin_db: ArrayLike) -> Floats:
+    def outage_percent(
+        self, *, distance_m: ArrayLike, margin_db: ArrayLike, extrapolate: bool = False
+    ) -> Floats:
         """Return the share of the year in which the fade exceeds a margin.
 
-        Beyond the model's range, the result is the bound: 0.001 or 1.
+        Beyond the model's range, the result is the bound: 0.001 or 1. With `extrapolate`, the curve
+        carries on below 0.001, as in Silva 2003, eq. 58.
         """
         at_one_percent_db, slope, bend = self._curve(distance_m)
         ratio = np.maximum(margin_db, 1e-12) / np.maximum(at_one_percent_db, 1e-15)
         depth = np.maximum(np.log10(ratio), 0)
         root = np.sqrt(np.maximum(slope**2 - 4 * bend * depth, 0))
-        return np.clip(10 ** (-2 * depth / (slope + root)), RAREST_PERCENT, COMMONEST_PERCENT)
+        return np.clip(
+            10 ** (-2 * depth / (slope + root)),
+            1e-7 if extrapolate else RAREST_PERCENT,
+            COMMONEST_PERCENT,
+        )
+
+    def cross_polar_percent(self, *, distance_m: float, cir_db: float) -> float:
+        """Return how long rain mixes two polarisations beyond the C/I that a modem needs.
+
+        Holds from 8 to 35 GHz (ITU-R P.530-17, section 4.2.2). Take any XPIC gain off `cir_db`.
+        """
+        f, reference_db = (
+            self.frequency_ghz,
+            float(self.fade_db(distance_m=distance_m, percent=0.01)),
+        )
+        fade_db = 10 ** ((15 + 30 * math.log10(f) - cir_db) / (12.8 * f**0.19 if f <= 20 else 22.6))
+        m = min(23.26 * math.log10(fade_db / (0.12 * max(reference_db, 1e-12))), 40)
+        return min(10 ** ((math.sqrt(161.23 - 4 * m) - 12.7) / 2), COMMONEST_PERCENT)
 
     def _curve(self, distance_m: ArrayLike) -> "Curve":
         distance_km = np.asarray(distance_m, dtype=float) / 1000

@@ -1,11 +1,14 @@
 """Which column of a table means what, and its cells as checked values."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple, TypeVar
+
+from pyproj import CRS
 
 from visada.errors import InputError, raise_problems, some, suggest
 from visada.readers.quantities import UNITS, fold, parse_coordinate, parse_number, parse_quantity
@@ -24,6 +27,17 @@ class Column:
     low: float = -float("inf")
     high: float = float("inf")
 
+    @property
+    def stem(self) -> str:
+        return self.name.removesuffix(f"_{self.unit}")
+
+    def at_end(self, end: str) -> "Column":
+        """Return this column for end a or b of a link, which may also be called 1 or 2."""
+        number, names = "12"["ab".index(end)], (self.stem, *self.aliases.split())
+        aliases = " ".join(f"{n}_{end} {end}_{n} {n}_{number} {n}{number}" for n in names)
+        own = f"{self.stem}_{end}{self.name.removeprefix(self.stem)}"
+        return dataclasses.replace(self, name=own, aliases=aliases)
+
 
 class Source(NamedTuple):
     """A header of the user's table, and the unit that it or the project states."""
@@ -32,13 +46,39 @@ class Source(NamedTuple):
     unit: str = ""
 
 
-LAT, LON = Column("lat", "latitude latitud"), Column("lon", "longitude longitud long lng")
+class TableKeys(NamedTuple):
+    """What the project says about a table."""
+
+    mapping: Mapping[str, Source] = {}
+    defaults: Mapping[str, str] = {}
+    crs: CRS | None = None
+    """Of x and y, if nothing else says."""
+
+
+LAT, LON = (
+    Column("lat", "latitude latitud", "ns"),
+    Column("lon", "longitude longitud long lng", "ew"),
+)
 HEIGHT = Column(
     "height_m", "height height_agl agl antenna_height altura altura_antena", "m", 0.01, 3000
 )
 HEIGHT_AMSL = Column("height_amsl_m", "height_amsl amsl height_asl", "m", -500, 12000)
+POWER = Column("power_dbm", "tx_power potencia potencia_tx", "dbm", -60, 100)
+GAIN = Column(
+    "gain_dbi", "antenna_gain ganho ganancia ganho_antena ganancia_antena", "dbi", -30, 70
+)
+LOSS = Column(
+    "loss_db", "losses cable_loss feeder_loss perda perdas perdida perdidas", "db", 0, 100
+)
+ANTENNA, SITE = (
+    Column("antenna", "antena"),
+    Column("site", "sitio site_name site_id estacao estacion"),
+)
+BEAMWIDTH = Column("beamwidth_deg", "abertura apertura", "deg", 0.1, 360)
+POLARISATION = Column("polarisation", "polarization pol polarizacao polarizacion")
+CHANNEL, LOCKED = Column("channel", "channels canal"), Column("locked", "travado bloqueado")
 _LABELS = ("sector", "site", "link")  # of a name and a number for one thing, either will do
-_UNIT_NAMES = {"m": "metres", "dbi": "dBi"}
+_UNIT_NAMES = {"m": "metres", "dbi": "dBi", "mhz": "MHz"}
 
 
 class Sheet:
@@ -49,12 +89,12 @@ class Sheet:
         path: Path,
         columns: tuple[Column, ...],
         run: Run,
-        mapping: Mapping[str, Source] | None = None,
-        defaults: Mapping[str, str] | None = None,
+        keys: TableKeys | None = None,
     ) -> None:
+        mapping, defaults, self.usual_crs = keys or TableKeys()
         self.columns = {column.name: column for column in columns}
-        self._run, self._defaults, self._problems = run, defaults or {}, list[str]()
-        mapped = {fold(source.header) for source in (mapping or {}).values()}
+        self._run, self._defaults, self._problems = run, defaults, list[str]()
+        mapped = {fold(source.header) for source in mapping.values()}
         self.table: Table = read_table(path, lambda h: fold(h) in mapped or bool(self._match(h)))
         if self.table.dialect.get("encoding") in ("cp1252", "latin-1"):
             run.warn(
@@ -62,7 +102,7 @@ class Sheet:
             )
         self.index: dict[str, int] = {}
         self._units: dict[str, str] = {}
-        self._place_columns(mapping or {})
+        self._place_columns(mapping)
         cells = [
             c for row in self.table.rows for c in row.cells if re.fullmatch(r"-?\d+[.,]\d+", c)
         ]
@@ -74,8 +114,8 @@ class Sheet:
     def require(self, *choices: str) -> None:
         """Note a problem unless one of these columns is there."""
         if not any(map(self.has, choices)):
-            self._problems.append(
-                f"{self.table.path}: there is no column {' or '.join(choices)}. It has "
+            self.complain_once(
+                f"there is no column {' or '.join(choices)}. It has "
                 f"{some(self.table.headers, 12)}. Add it, or name it under [columns] or [defaults]."
             )
 
@@ -105,19 +145,41 @@ class Sheet:
             row, name, lambda text: self._number(text, self.columns[name]), blank or 0.0
         )
 
+    def optional(self, row: Row, name: str) -> float | None:
+        return self.number(row, name) if self.text(row, name) else None
+
+    def in_own_unit(self, name: str, value: float) -> float:
+        """Return a value in the unit of the user's header. It must be a multiple of Visada's."""
+        unit = self._units.get(name)
+        return value / UNITS[self.columns[name].unit][unit](1.0) if unit else value
+
+    @property
+    def problem_count(self) -> int:
+        return len(self._problems)
+
+    def warn(self, doubt: str) -> None:
+        self._run.warn(f"{self.table.path}: {doubt}")
+
+    def complain_once(self, problem: str) -> None:
+        if (whole := f"{self.table.path}: {problem}") not in self._problems:
+            self._problems.append(whole)
+
     def complain(self, row: Row, problem: str) -> None:
         self._problems.append(f"{row.place}: {problem}")
 
     def _number(self, text: str, column: Column) -> float:
-        if column in (LAT, LON):
-            value = parse_coordinate(text, "ns" if column == LAT else "ew")
-            if abs(value) > (90 if column == LAT else 180):
+        if column.unit in ("ns", "ew"):
+            value = parse_coordinate(text, column.unit)
+            if abs(value) > (90 if column.unit == "ns" else 180):
                 raise ValueError("That is off the Earth. Give degrees; are lat and lon swapped?")
             return value
         stated = self._units.get(column.name, column.unit)
         if not (stated or parse_number(text)[1]):
             if column.unit == "dbm":
-                raise ValueError("It has no unit. Name the column power_dbm or power_w.")
+                raise ValueError(
+                    f"It has no unit. Name the column {column.name}, or add one, as in 20 dBm "
+                    "or 0.1 W."
+                )
             if column.unit in _UNIT_NAMES:
                 header, unit = self.table.headers[self.index[column.name]], _UNIT_NAMES[column.unit]
                 self._run.warn(f'{self.table.path}: "{header}" has no unit, and is read as {unit}.')
@@ -134,12 +196,15 @@ class Sheet:
 
     def _match(self, header: str) -> tuple[str, str] | None:
         """Return the column that a header names, and the unit in it."""
-        words = re.findall(r"[a-z0-9]+|°", fold(header))
+        words = re.findall(r"[a-z0-9]+|[°%]", fold(header))
         for column in self.columns.values():
-            units = UNITS["deg" if column in (LAT, LON) else column.unit]
-            names = (column.name, *column.aliases.split())
-            if len(words) > 1 and words[-1] in units and "_".join(words[:-1]) in names:
-                return column.name, words[-1]
+            names = (column.name, column.stem, *column.aliases.split())
+            for at in range(1, len(words)):
+                if (
+                    words[at] in UNITS[column.unit]
+                    and "_".join(words[:at] + words[at + 1 :]) in names
+                ):
+                    return column.name, words[at]
             if "_".join(words) in names:
                 return column.name, ""
         return None

@@ -12,7 +12,8 @@ from pyproj.exceptions import CRSError
 
 from visada.errors import InputError
 from visada.propagation.checks import Floats
-from visada.readers.columns import LAT, LON, Column, Sheet, Source
+from visada.readers.columns import Column, Sheet, Source, TableKeys
+from visada.readers.positions import PLACE, TABLE_CRS, read_lat_lon, require_place
 from visada.readers.project_file import Document
 from visada.readers.tables import GIS_SUFFIXES
 from visada.readers.text import local_path
@@ -85,17 +86,18 @@ def read_demand(document: Document, run: Run) -> Tile | Shapes | None:
         return open_tile(path, read_crs(document, "terrain.crs", document.keys.terrain.crs), "m")
     amount = Column("demand", "weight households subscribers population", "", 0)
     mapping = {"demand": Source(area.demand_column)} if area.demand_column else {}
-    sheet = Sheet(path, (LAT, LON, amount), run, mapping)
-    sheet.require("lat")
-    sheet.require("lon")
+    sheet = Sheet(
+        path,
+        (*PLACE, TABLE_CRS, amount),
+        run,
+        TableKeys(mapping, {}, read_crs(document, "area.crs", area.crs)),
+    )
+    require_place(sheet)
     if not sheet.has("demand"):
         run.warn(f"{path}: each point counts as 1. To weigh them, set area.demand_column.")
     blank = None if sheet.has("demand") else 1
-    rows = [
-        (*(sheet.number(r, c) for c in ("lon", "lat")), sheet.number(r, "demand", blank))
-        for r in sheet
-    ]
-    lon, lat, amounts = np.transpose(rows)
+    rows = [(*read_lat_lon(sheet, r), sheet.number(r, "demand", blank)) for r in sheet]
+    lat, lon, amounts = np.transpose(rows)
     return Shapes(shapely.points(lon, lat), amounts, WGS84)
 
 

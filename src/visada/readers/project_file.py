@@ -2,9 +2,10 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
@@ -12,6 +13,7 @@ from visada.errors import InputError, raise_problems, suggest
 from visada.readers.schema import ProjectFile, Section
 from visada.readers.text import local_path, read_text
 
+Value = TypeVar("Value")
 _PATH_KEYS = (
     "sectors dem surface clutter vegetation footprints boundary demand antenna zones "
     "estimate_from subscribers links"
@@ -19,7 +21,8 @@ _PATH_KEYS = (
 
 
 class Document:
-    def __init__(self, project: Path) -> None:
+    def __init__(self, source: str | PathLike[str]) -> None:
+        project = Path(source)
         self.path = project / "project.toml" if project.is_dir() else project
         if not self.path.is_file():
             raise InputError(
@@ -52,6 +55,22 @@ class Document:
 
     def problem(self, key: str, sentence: str) -> InputError:
         return InputError(f"{self.place(*key.split('.'))}: {key} {sentence}")
+
+    def required(self, key: str, value: Value | None) -> Value:
+        """Return a key that this job cannot do without."""
+        if value is None:
+            other = " For links alone, use `visada links`." * bool(
+                key == "sectors" and self.keys.links
+            )
+            raise InputError(f"{self.path}: {key} is required for this job. Add it.{other}")
+        return value
+
+    def choice(self, key: str, value: str, choices: Iterable[str]) -> str:
+        """Return the choice that a key names, in any case."""
+        known = {choice.lower(): choice for choice in choices}
+        if value.lower() not in known:
+            raise self.problem(key, f'is "{value}". {suggest(value, known.values())}')
+        return known[value.lower()]
 
     def file(self, key: str, name: str) -> Path:
         """Return the file that a key names, which must exist."""

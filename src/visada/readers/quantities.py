@@ -41,7 +41,13 @@ UNITS: dict[str, dict[str, Convert]] = {
     },
     "dbi": {"dbi": float, "dbd": lambda db: db + DIPOLE_DBI},
     "db": {"db": float},
-    "deg": dict.fromkeys(("deg", "degrees", "graus", "grados", "°", "o"), float),
+    "mhz": {"mhz": float, "ghz": _scaled(1e3), "khz": _scaled(1e-3), "hz": _scaled(1e-6)},
+    "h": {"h": float, **dict.fromkeys(("years", "anos"), _scaled(8760))},
+    "percent": {"percent": float, "%": float},
+    **{
+        angle: dict.fromkeys(("deg", "degrees", "graus", "grados", "°", "o"), float)
+        for angle in ("deg", "ns", "ew")
+    },
     "": {},
 }
 """By the unit that Visada uses, those that it converts from."""

@@ -75,8 +75,13 @@ class PropagationSection(Section):
 
 class ClimateSection(Section):
     rain_mm_h: Annotated[float, Field(ge=0, le=300)] | None = None
+    rain_zone: str | None = None
     rain_model: str = "P.530-18"
     availability_percent: Annotated[float, Field(ge=99, le=99.999)] = 99.99
+    dn1: Annotated[float, Field(ge=-2000, le=0)] | None = None
+    roughness_m: Annotated[float, Field(ge=0, le=3000)] | None = None
+    pl_percent: Annotated[float, Field(gt=0, le=100)] | None = None
+    c0: Annotated[float, Field(ge=4, le=9)] | None = None
 
 
 class BuildingsSection(Section):
@@ -89,7 +94,7 @@ class BuildingsSection(Section):
 
 
 class AssignmentSection(Section):
-    objective: Literal["bits", "served", "worst", "groups"] = "bits"
+    objective: Literal["bits", "served", "worst", "groups", "links"] = "bits"
     modulation: str | None = None
     vary: Literal["both", "channels", "polarisations"] = "both"
     mast_separation: Annotated[int, Field(ge=0, le=1000)] = 0
@@ -120,6 +125,24 @@ class GroupsSection(Section):
     subscribers: str | None = None
 
 
+class LimitSection(Section):
+    low_mhz: Positive
+    high_mhz: Positive
+    power_dbm: float | None = None
+    eirp_dbm: float | None = None
+
+
+class LinkDesignSection(Section):
+    multipath_model: str = "P.530-17"
+    k_min: Annotated[float, Field(ge=0.1, le=10)] = 2 / 3
+    overreach_k: Annotated[float, Field(ge=1, le=1e12)] = 3
+    atpc_margin_db: Decibels = 15
+    degradation_target_db: Positive = 1
+    angle_rules: bool = True
+    limit_set: str | None = None
+    limit: list[LimitSection] = []
+
+
 class ModulationSection(Section):
     name: str
     sinr_db: Ratio
@@ -132,24 +155,30 @@ class ColumnSection(Section):
     unit: str = ""
 
 
+Mappings = dict[
+    str,
+    Annotated[ColumnSection, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)],
+]
+Defaults = dict[str, Annotated[str, BeforeValidator(str)]]
+
+
 class ProjectFile(Section):
     format: Literal[1] = 1
     name: str | None = None
-    sectors: str
+    sectors: str | None = None
+    links: str | None = None
     terrain: TerrainSection
     area: AreaSection = AreaSection()
-    band: BandSection
-    subscriber: SubscriberSection
+    band: BandSection | None = None
+    subscriber: SubscriberSection | None = None
     propagation: PropagationSection = PropagationSection()
     climate: ClimateSection | None = None
     buildings: BuildingsSection | None = None
     assignment: AssignmentSection = AssignmentSection()
     groups: GroupsSection = GroupsSection()
+    link_design: LinkDesignSection = LinkDesignSection()
     modulation: Annotated[list[ModulationSection], Field(max_length=64)] = []
-    columns: dict[
-        str,
-        Annotated[
-            ColumnSection, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)
-        ],
-    ] = {}
-    defaults: dict[str, Annotated[str, BeforeValidator(str)]] = {}
+    columns: Mappings = {}
+    defaults: Defaults = {}
+    link_columns: Mappings = {}
+    link_defaults: Defaults = {}

@@ -10,7 +10,23 @@ from visada.network.radio import POLARISATIONS, Band
 from visada.network.reference_patterns import Omni
 from visada.network.sector import Mast, Sector, Tuning
 from visada.readers.antennas import AntennaShelf
-from visada.readers.columns import HEIGHT, HEIGHT_AMSL, LAT, LON, Column, Sheet, Source
+from visada.readers.columns import (
+    ANTENNA,
+    BEAMWIDTH,
+    CHANNEL,
+    GAIN,
+    HEIGHT,
+    HEIGHT_AMSL,
+    LOCKED,
+    LOSS,
+    POLARISATION,
+    POWER,
+    SITE,
+    Column,
+    Sheet,
+    TableKeys,
+)
+from visada.readers.positions import PLACE, TABLE_CRS, read_position, require_place
 from visada.readers.quantities import fold, parse_channels, parse_flag, parse_polarisations
 from visada.readers.tables import Row
 from visada.running import Run
@@ -19,18 +35,10 @@ MOST_SECTORS = 65_000
 _ANY_CHANNEL = 9999
 SECTOR_COLUMNS = (
     Column("sector", "setor sector_name sector_id"),
-    Column("site", "sitio site_name site_id estacao estacion"),
-    *(LAT, LON, HEIGHT, HEIGHT_AMSL),
-    Column("azimuth_deg", "azimuth azimute azimut acimut az bearing", "deg", -360, 360),
-    Column("tilt_deg", "tilt downtilt inclinacao inclinacion", "deg", -90, 90),
-    Column("power_dbm", "power tx_power potencia", "dbm", -60, 100),
-    Column("gain_dbi", "gain antenna_gain ganho ganancia", "dbi", -30, 70),
-    Column("loss_db", "loss losses cable_loss perda perdas perdida perdidas", "db", 0, 100),
-    Column("antenna", "antena"),
-    Column("beamwidth_deg", "beamwidth abertura apertura", "deg", 0.1, 360),
-    Column("channel", "channels canal"),
-    Column("polarisation", "polarization pol polarizacao polarizacion"),
-    Column("locked", "travado bloqueado"),
+    *(SITE, *PLACE, TABLE_CRS, HEIGHT, HEIGHT_AMSL),
+    Column("azimuth_deg", "azimute azimut acimut az bearing", "deg", -360, 360),
+    Column("tilt_deg", "downtilt inclinacao inclinacion", "deg", -90, 90),
+    *(POWER, GAIN, LOSS, ANTENNA, BEAMWIDTH, CHANNEL, POLARISATION, LOCKED),
     Column("carriers", "portadoras", "", 1, 64),
     Column("allowed_channels"),
     Column("barred_channels"),
@@ -38,7 +46,7 @@ SECTOR_COLUMNS = (
     Column("role", "papel funcao"),
     Column("parent", "pai padre"),
 )
-SUBSCRIBER_COLUMNS = (LAT, LON, HEIGHT, HEIGHT_AMSL, Column("sector", "setor"))
+SUBSCRIBER_COLUMNS = (*PLACE, TABLE_CRS, HEIGHT, HEIGHT_AMSL, Column("sector", "setor"))
 _ROLES = {"": False, "nodal": False, "repeater": True, "repetidora": True, "repetidor": True}
 
 
@@ -48,16 +56,14 @@ def read_sectors(
     shelf: AntennaShelf,
     datum: str,
     run: Run,
-    mapping: Mapping[str, Source],
-    defaults: Mapping[str, str],
+    keys: TableKeys,
     replanning: bool,
 ) -> tuple[tuple[Sector, ...], Sheet]:
     """`datum` is what `height_m` is above."""
-    sheet = Sheet(path, SECTOR_COLUMNS, run, mapping, defaults)
+    sheet = Sheet(path, SECTOR_COLUMNS, run, keys)
+    require_place(sheet)
     for choices in (
         "sector",
-        "lat",
-        "lon",
         "height_m height_amsl_m",
         "power_dbm",
         "gain_dbi antenna",
@@ -96,18 +102,8 @@ def read_sectors(
 def read_subscribers(path: Path, height_m: float, datum: str, run: Run) -> tuple[list[Mast], Sheet]:
     """`height_m` is for rows that give no height."""
     sheet = Sheet(path, SUBSCRIBER_COLUMNS, run)
-    sheet.require("lat")
-    sheet.require("lon")
+    require_place(sheet)
     return [read_position(sheet, row, datum, height_m) for row in sheet], sheet
-
-
-def read_position(sheet: Sheet, row: Row, datum: str, height_m: float | None = None) -> Mast:
-    lat, lon = sheet.number(row, "lat"), sheet.number(row, "lon")
-    if not sheet.text(row, "height_amsl_m"):
-        return Mast(lat=lat, lon=lon, height_m=sheet.number(row, "height_m", height_m), datum=datum)
-    if "height_m" in sheet.index and row.cells[sheet.index["height_m"]]:
-        sheet.complain(row, "it has both height_m and height_amsl_m. Keep one of them.")
-    return Mast(lat=lat, lon=lon, height_m=sheet.number(row, "height_amsl_m"), datum="sea")
 
 
 def _parent(sheet: Sheet, row: Row, band: Band, repeats: Mapping[str, bool | None]) -> str | None:
@@ -135,9 +131,8 @@ def _antenna(sheet: Sheet, row: Row, shelf: AntennaShelf, run: Run) -> Antenna:
     if not (sheet.text(row, "antenna") or width_deg):
         kind = "a 90° sector" if aimed else "an omni"
         run.warn(f"{sheet.table.path}: a row with no antenna is taken as {kind} (ITU-R F.1336).")
-    gain_dbi = sheet.number(row, "gain_dbi") if sheet.text(row, "gain_dbi") else None
     try:
-        antenna = shelf.antenna(name, gain_dbi, width_deg or None)
+        antenna = shelf.antenna(name, sheet.optional(row, "gain_dbi"), width_deg or None)
     except InputError as error:
         sheet.complain(row, str(error))
         return shelf.antenna("isotropic", 0.0)

@@ -30,6 +30,12 @@ class Table:
     dialect: dict[str, str]
     """For a text file: its `delimiter`, `encoding` and `line_end`."""
 
+    @property
+    def columns(self) -> list[tuple[str, tuple[str, ...]]]:
+        return list(
+            zip(self.headers, zip(*(row.cells for row in self.rows), strict=True), strict=True)
+        )
+
 
 def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
     """Read a table. Its header is the early row with the most names that are `recognised`."""

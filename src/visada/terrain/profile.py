@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from visada.propagation.checks import Floats
-from visada.propagation.diffraction import delta_bullington
+from visada.propagation.diffraction import Diffraction, delta_bullington
 from visada.propagation.free_space import earth_bulge_m, fresnel_radius_m
 from visada.terrain.land import Patch
 from visada.terrain.rays import Origin
@@ -49,6 +49,10 @@ class Profile:
 
     @property
     def diffraction_db(self) -> float:
+        return self.diffraction.loss_db
+
+    @property
+    def diffraction(self) -> Diffraction:
         return delta_bullington(
             along_m=self.along_m,
             ground_amsl_m=self.ground_m,
@@ -57,7 +61,7 @@ class Profile:
             rx_amsl_m=self.rx_m,
             frequency_ghz=self.frequency_ghz,
             earth_radius_m=self.earth_radius_m,
-        ).loss_db
+        )
 
     def rise_to_clear_m(self, clearance: float) -> tuple[float, float]:
         """Return how far to raise the transmitter alone, or the receiver alone; or, below zero,

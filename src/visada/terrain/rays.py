@@ -25,6 +25,7 @@ from visada.propagation.diffraction import (
     sphere_db,
     trend_ends_m,
 )
+from visada.terrain.grid import Window
 
 for _formula in diffraction.SCALAR_STEPS:
     register_jitable(_formula)
@@ -50,6 +51,11 @@ class Origin(NamedTuple):
     frequency_ghz: float
     earth_radius_m: float
     clearance: float
+
+
+def origin_within(origin: Origin, window: Window) -> Origin:
+    """Return an origin as seen from an array that holds this window."""
+    return origin._replace(row=origin.row - window.top, col=origin.col - window.left)
 
 
 class Ray(NamedTuple):

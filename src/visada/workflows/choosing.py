@@ -13,7 +13,7 @@ from visada.coverage.planner import Outcome, Planner
 from visada.coverage.samples import Samples, take_samples
 from visada.errors import InfeasibleError, InputError, suggest
 from visada.network.sector import Carrier, Plan, Sector
-from visada.readers.project import Project
+from visada.readers.project_file import Document
 from visada.readers.schema import AssignmentSection
 from visada.workflows.study import Study
 
@@ -36,6 +36,7 @@ class Choice(NamedTuple):
 
 def choose_plan(study: Study, goal: Goal, request: Request) -> Choice:
     scenario = study.scenario
+    modulation_values(scenario, goal)  # refuses an unknown modulation before any long work
     count = min(max(_POINTS_PER_SECTOR * len(scenario.sectors), _FEWEST_POINTS), _MOST_POINTS)
     samples = take_samples(study.area, study.survey, study.tracer, count)
     if not samples.demand.size:
@@ -134,12 +135,12 @@ class _Trials:
         return self.outcomes[enough] or widest
 
 
-def read_goal(project: Project, request: Request) -> Goal:
+def read_goal(document: Document, request: Request) -> Goal:
     """Return the project's [assignment], overruled by the request."""
     require_search_options(request.seed, request.seconds)
     try:
         keys = AssignmentSection.model_validate(
-            project.keys.assignment.model_dump() | dict(request.assignment or {})
+            document.keys.assignment.model_dump() | dict(request.assignment or {})
         )
     except ValidationError as error:
         problem = error.errors()[0]
@@ -147,12 +148,11 @@ def read_goal(project: Project, request: Request) -> Goal:
         known = name in AssignmentSection.model_fields
         cure = f"{problem['msg']}." if known else suggest(name, AssignmentSection.model_fields)
         raise InputError(f"The option {name} cannot be {problem['input']!r}. {cure}") from error
-    goal, band = Goal(**keys.model_dump()), project.scenario.band
-    if (goal.channels or 0) > band.channels:
+    goal, band = Goal(**keys.model_dump()), document.keys.band
+    if band and (goal.channels or 0) > band.channels:
         raise InputError(
             f"channels is {goal.channels}, but the band has {band.channels}. Use fewer."
         )
     if goal.grow and goal.objective != "groups":
         raise InputError('grow goes with the objective "groups". Set that.')
-    modulation_values(project.scenario, goal)
     return goal

@@ -17,18 +17,16 @@ from visada.coverage.maps import draw_maps
 from visada.coverage.points import Columns, place_subscribers, serve_buildings, serve_points
 from visada.coverage.samples import Samples, take_samples
 from visada.network.sector import Plan
-from visada.readers.columns import Sheet
 from visada.readers.sectors import read_subscribers
 from visada.studies.groups.margins import Margins
-from visada.version import __version__
+from visada.workflows.conclusion import conclude
 from visada.workflows.study import Study
 from visada.writers import features
 from visada.writers.assumptions import models
 from visada.writers.bundle import Bundle
-from visada.writers.folder import write_json
 from visada.writers.geotiff import map_files
 from visada.writers.groups import group_assumptions, group_section, terminal_layer
-from visada.writers.tables import write_csv, write_rows
+from visada.writers.tables import filled_in, write_csv, write_rows
 
 _POINTS_PER_SECTOR = 200  # enough to name a sector's worst interferers
 
@@ -37,7 +35,7 @@ class Delivery:
     def __init__(self, draft: Path, study: Study, plan: Plan) -> None:
         self._draft, self._study, self._plan = draft, study, plan
         self._bundle = Bundle(draft, study.scene, plan)
-        self.summary: dict[str, Any] = {"name": study.scenario.name, "visada": __version__}
+        self.summary: dict[str, Any] = {}
         self._sectors: list[dict[str, Any]] = [
             {
                 "sector": sector.name,
@@ -51,14 +49,15 @@ class Delivery:
     def add_plan(self, search: dict[str, Any]) -> None:
         """Write the user's table with the plan filled in."""
         sheet = self._study.project.sheet
-        columns = _own_columns(sheet)
-        for name in ("channel", "polarisation"):
-            cells = [" ".join(map(str, sector[f"{name}s"])) for sector in self._sectors]
-            if name in sheet.index:
-                columns[sheet.index[name]] = (columns[sheet.index[name]][0], cells)
-            else:
-                columns.append((name, cells))
-        write_csv(self._draft / "plan.csv", columns, sheet.table.dialect)
+        cells = {
+            name: [" ".join(map(str, sector[f"{name}s"])) for sector in self._sectors]
+            for name in ("channel", "polarisation")
+        }
+        write_csv(
+            self._draft / "plan.csv",
+            filled_in(sheet.table.columns, sheet.index, cells),
+            sheet.table.dialect,
+        )
         if "mean_bits_per_hz" in search:
             self.summary["mean_bits_per_hz"] = search.pop("mean_bits_per_hz")
         self.summary["assignment"] = search
@@ -132,25 +131,24 @@ class Delivery:
             *np.nan_to_num(scene.grid.xy(receivers.row, receivers.col), posinf=0, neginf=0)
         )
         found = serve_points(scene, self._plan, receivers)
-        self._add_customers("subscribers", _own_columns(sheet), found, points, sheet.table.dialect)
+        self._add_customers("subscribers", sheet.table.columns, found, points, sheet.table.dialect)
 
     def finish(self, *, report: bool, kmz: bool) -> dict[str, Any]:
-        run = self._study.run
+        study = self._study
         self._bundle.write_for_gis(kmz)
-        self.summary |= {
-            "sectors": self._sectors,
-            "models": models(self._study.scene),
-            "warnings": run.warnings,
-        }
-        summary = write_json(self._draft / "summary.json", self.summary)
-        if report:
-            self._bundle.write_report(summary)
-        return summary
+        figures = self.summary | {"sectors": self._sectors, "models": models(study.scene)}
+        return conclude(
+            self._draft,
+            study.scenario.name,
+            figures,
+            study.run,
+            self._bundle.report_sections if report else None,
+        )
 
     def _add_customers(
         self,
         name: str,
-        own: list[tuple[str, Any]],
+        own: Sequence[tuple[str, Any]],
         found: Columns,
         geometries: Any,
         dialect: dict[str, str] | None = None,
@@ -177,8 +175,3 @@ class Delivery:
         self._bundle.vectors.append(
             features.customer_layer(self._study.scene, name, geometries, texts | found)
         )
-
-
-def _own_columns(sheet: Sheet) -> list[tuple[str, Any]]:
-    cells = zip(*(row.cells for row in sheet.table.rows), strict=True)
-    return list(zip(sheet.table.headers, cells, strict=True))

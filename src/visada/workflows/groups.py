@@ -15,6 +15,7 @@ from visada.network.sector import Plan
 from visada.propagation.checks import Floats
 from visada.readers.groups import group_settings
 from visada.readers.project import read_project
+from visada.readers.project_file import Document
 from visada.readers.sectors import read_subscribers
 from visada.running import Progress, Run
 from visada.studies.groups.field import Field
@@ -42,7 +43,10 @@ def groups(
 ) -> Result:
     """Give the uplink and downlink margins of the plan that is in the sector table."""
     run = Run(threads, progress)
-    study, folder = Study(read_project(project, run, table), run), output_folder(project, output)
+    study, folder = (
+        Study(read_project(Document(project), run, table), run),
+        output_folder(project, output),
+    )
     given = study.given_plan()
     with staged(folder, study.project.inputs) as draft:
         delivery = Delivery(draft, study, given)

@@ -8,10 +8,12 @@ from visada.coverage.layers import choose_layers
 from visada.coverage.objective import Goal
 from visada.errors import InputError
 from visada.readers.project import read_project
+from visada.readers.project_file import Document
 from visada.running import Progress, Run
 from visada.workflows.choosing import Request, choose_plan, read_goal
 from visada.workflows.delivery import Delivery
 from visada.workflows.groups import choose_for_groups
+from visada.workflows.links import assign_links
 from visada.workflows.result import Location, Result, output_folder
 from visada.workflows.study import Study
 from visada.writers.folder import refuse_overwrite, staged
@@ -34,18 +36,20 @@ def plan(
 ) -> Result:
     """Choose channels and polarisations, then map them. See `assign` and `draw_coverage`."""
     run = Run(threads, progress)
-    given = read_project(project, run, table, replanning=True)
+    given = read_project(Document(project), run, table, replanning=True)
     request, folder = (
         Request(seed, seconds, assignment, channel_table),
         output_folder(project, output),
     )
     goal, study, layers = (
-        read_goal(given, request),
+        read_goal(given.document, request),
         Study(given, run),
         choose_layers(given.scenario, maps),
     )
-    if goal.grow:
-        raise InputError("grow leaves some sectors off the air. Use it with `visada assign`.")
+    if goal.grow or goal.objective == "links":
+        raise InputError(
+            "There are no maps for grow, or for the objective links. Use `visada assign`."
+        )
     refuse_overwrite(folder / "plan.csv", study.project.inputs)
     with staged(folder, study.project.inputs) as draft:
         delivery = _planned(draft, study, goal, request)
@@ -87,13 +91,15 @@ def assign(
     channel_table
         Whether to search on every smaller number of channels too.
     """
-    run = Run(threads, progress)
-    given = read_project(project, run, table, replanning=True)
+    run, document = Run(threads, progress), Document(project)
     request, folder = (
         Request(seed, seconds, assignment, channel_table),
         output_folder(project, output),
     )
-    goal = read_goal(given, request)
+    goal = read_goal(document, request)
+    if goal.objective == "links" or (document.keys.links and not document.keys.sectors):
+        return assign_links(document, folder, table, goal, request, report, run)
+    given = read_project(document, run, table, replanning=True)
     study = Study(given, run, coarse=goal.objective != "groups")
     refuse_overwrite(folder / "plan.csv", study.project.inputs)
     with staged(folder, study.project.inputs) as draft:
@@ -125,7 +131,10 @@ def draw_coverage(
         Whether to write `report.html`, and `network.kmz`.
     """
     run = Run(threads, progress)
-    study, folder = Study(read_project(project, run, table), run), output_folder(project, output)
+    study, folder = (
+        Study(read_project(Document(project), run, table), run),
+        output_folder(project, output),
+    )
     if subscribers is not None and maps is not None:
         raise InputError(
             "A table of subscribers takes the place of the maps. Ask for one or the other."

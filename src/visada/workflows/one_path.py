@@ -9,14 +9,13 @@ from visada.coverage.one_path import (
     choose_sector,
     describe_path,
     describe_reception,
-    trace_profile,
 )
 from visada.coverage.planner import table_plan
 from visada.coverage.points import place_subscribers
-from visada.coverage.scene import Station
 from visada.errors import InputError, suggest
 from visada.network.sector import Mast
 from visada.readers.project import read_project
+from visada.readers.project_file import Document
 from visada.running import Run
 from visada.workflows.result import Location, Result, output_folder
 from visada.workflows.study import Study
@@ -47,7 +46,7 @@ def profile(
     if sector is not None and start is not None:
         raise InputError("A path starts at a sector or at a point. Give one of them.")
     run = Run()
-    study = Study(read_project(project, run, table), run)
+    study = Study(read_project(Document(project), run, table), run)
     scene, scenario, names = study.scene, study.scenario, [s.name for s in study.scenario.sectors]
     if sector is not None and sector not in names:
         raise InputError(f'There is no sector "{sector}". {suggest(sector, names)}')
@@ -56,11 +55,11 @@ def profile(
     if start is not None:
         row, mast = None, _mast(study, start, study.project.keys.terrain.masts_on, "The start")
         place_subscribers(scene, [mast], ["The start"], anywhere=True)
-        station = Station(site="the start", origin=scene.origin_at(mast, "The start"), sectors=())
+        origin = scene.origin_at(mast, "The start", scenario.band.centre_ghz)
     else:
         row = choose_sector(scene, receiver) if sector is None else names.index(sector)
-        station, mast = scene.station_of[row], scenario.sectors[row].mast
-    cut = trace_profile(scene, station, receiver)
+        origin, mast = scene.station_of[row].origin, scenario.sectors[row].mast
+    cut = scene.profile(origin, [values[0] for values in receiver], f"{scenario.place}: the path")
     summary: dict[str, Any] = {"sector": None if row is None else names[row]} | describe_path(
         scene, cut, mast, end
     )
@@ -90,7 +89,7 @@ def profile(
         source = summary["sector"] or f"{mast.lat:.5f}, {mast.lon:.5f}"
         verdict = "line of sight" if summary["line_of_sight"] else "obstructed"
         title = f"{source} to {end.lat:.5f}, {end.lon:.5f}: {cut.length_m / 1000:.2f} km, {verdict}"
-        plot_profile(draft / "profile.png", cut, scenario.propagation.clearance, title)
+        plot_profile(cut, scenario.propagation.clearance, title).savefig(draft / "profile.png")
         series = ("along_m", "ground_m", "surface_m", "bulge_m", "ray_m", "fresnel_m")
         write_csv(
             draft / "profile.csv", [(name, getattr(cut, name).round(3).tolist()) for name in series]

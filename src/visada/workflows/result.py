@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from visada.errors import InfeasibleError
+
 Location = str | os.PathLike[str]
 
 
@@ -14,6 +16,12 @@ class Result:
     """Where the files are."""
     summary: dict[str, Any]
     """What the summary file holds."""
+
+
+def missed(message: str, result: Result) -> InfeasibleError:
+    error = InfeasibleError(message)
+    error.result = result
+    return error
 
 
 def output_folder(source: Location, output: Location | None) -> Path:

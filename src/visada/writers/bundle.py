@@ -10,12 +10,10 @@ from visada.coverage.scene import Scene
 from visada.network.sector import Plan
 from visada.writers import features, qml, sections
 from visada.writers.assumptions import assumptions
-from visada.writers.geopackage import write_geopackage
-from visada.writers.hillshade import HILLSHADE, write_hillshade
+from visada.writers.gis import write_gis
 from visada.writers.kmz import write_kmz
 from visada.writers.legends import Legend, distinct_colour, legend_of
-from visada.writers.qgis_project import Entry, write_qgis_project
-from visada.writers.report import Picture, Section, write_report
+from visada.writers.report import Picture, Section
 
 _PICTURED = {
     "modulation": (
@@ -62,30 +60,11 @@ class Bundle:
     def write_for_gis(self, kmz: bool) -> None:
         folder, scene = self._folder, self._scene
         vectors = sorted(self.vectors, key=lambda layer: layer.name == "service_areas")
-        write_geopackage(folder / "network.gpkg", vectors, scene.grid.crs)
-        write_hillshade(folder, scene)
-        entries = [
-            Entry(
-                "Network",
-                v.title,
-                f"network.gpkg|layername={v.name}",
-                v.style,
-                v.shown,
-                v.dimension,
-            )
-            for v in vectors
-        ]
-        for number, (path, legend) in enumerate(self._maps.items()):
-            entries.append(
-                Entry("Maps", legend.title, path.name, qml.raster_style(legend), number == 0)
-            )
-        if (folder / HILLSHADE).exists():
-            entries.append(Entry("Background", "Hillshade", HILLSHADE, qml.grey_style(), True))
-        write_qgis_project(folder / "network.qgs", scene, entries)
+        write_gis(folder, scene, vectors, self._maps)
         if kmz:
             write_kmz(folder / "network.kmz", scene, self._maps, self._sites, self._wedges)
 
-    def write_report(self, summary: sections.Summary) -> None:
+    def report_sections(self, summary: sections.Summary) -> list[Section]:
         from visada.writers.pictures import Atlas
 
         scene = self._scene
@@ -117,9 +96,7 @@ class Bundle:
         )
         parts.append(sections.channel_plan(summary, picture))
         parts += [sections.weakest_sectors(summary)] if self._maps else []
-        parts += sections.closing(list(self.assumed.items()), summary["warnings"])
-        write_report(self._folder / "report.html", scene.scenario.name, parts)
-        scene.run.report("Writing the report", 1)
+        return parts + sections.closing(list(self.assumed.items()), summary["warnings"])
 
 
 def _key(legend: Legend) -> list[tuple[str, str]]:

@@ -12,17 +12,19 @@ import shapely
 from numpy.typing import ArrayLike
 from rasterio import features
 
+from visada.coverage.ground import Ground
 from visada.coverage.layers import LAYERS
 from visada.coverage.scene import Scene, Station
 from visada.network.antenna import beam_deg
 from visada.network.sector import Plan
 from visada.propagation.checks import Floats
+from visada.terrain.rays import Origin
 from visada.terrain.shapes import Geometries
 from visada.writers import qml
 from visada.writers.geotiff import read_overview
 from visada.writers.legends import distinct_colour, legend_of
 
-UNSERVED = "#bbbbbb"
+UNSERVED, FAILED, PASSED = "#bbbbbb", "#cc3311", "#4477aa"
 _OUTLINED_CELLS = 1500
 _CONFLICTS = (
     ("severe", 0.1, "#882255", 0.9),
@@ -41,22 +43,55 @@ class VectorLayer:
     columns: Mapping[str, Sequence[Any] | np.ndarray]
     style: Element
     shown: bool = True
+    key: tuple[str, Mapping[str, str]] = ("", {})
+    """A column, and the colour of each of its values."""
 
     @property
     def dimension(self) -> str:
         return self.kind.removeprefix("Multi").removesuffix("String")
 
 
+def graded_layer(
+    name: str,
+    kind: str,
+    geometries: Geometries,
+    columns: Mapping[str, Any],
+    field: str,
+    colours: Mapping[str, str],
+) -> VectorLayer:
+    """Return points or lines, coloured by one column."""
+    symbols = [
+        (v, v, qml.marker(c, 2) if kind == "Point" else qml.line(c, 0.7))
+        for v, c in colours.items()
+    ]
+    return VectorLayer(
+        name=name,
+        title=name.replace("_", " ").capitalize(),
+        kind=kind,
+        geometries=geometries,
+        columns=columns,
+        style=qml.category_style(field, symbols),
+        key=(field, colours),
+    )
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
 def site_layer(scene: Scene) -> VectorLayer:
-    sites = list({station.site: station for station in reversed(scene.stations)}.values())[::-1]
+    return mast_layer(scene, {station.site: station.origin for station in scene.stations})
+
+
+def mast_layer(ground: Ground, sites: Mapping[str, Origin]) -> VectorLayer:
     return VectorLayer(
         name="sites",
         title="Sites",
         kind="Point",
-        geometries=shapely.points([_xy(scene, station) for station in sites]),
+        geometries=shapely.points([ground.grid.xy(*origin[:2]) for origin in sites.values()]),
         columns={
-            "site": [station.site for station in sites],
-            "ground_amsl_m": [round(station.origin.ground_amsl_m, 1) for station in sites],
+            "site": list(sites),
+            "ground_amsl_m": [round(origin.ground_amsl_m, 1) for origin in sites.values()],
         },
         style=qml.single_style(qml.marker("#ffffff", 2), "site"),
     )

@@ -8,13 +8,11 @@ import shapely
 
 from visada.studies.groups.margins import Margins
 from visada.studies.groups.settings import Settings
-from visada.writers import qml
-from visada.writers.features import VectorLayer
+from visada.writers.features import FAILED, PASSED, VectorLayer, graded_layer
 from visada.writers.legends import ramp
 from visada.writers.report import Grid, Picture, Section, jpeg
 
 _GRADES = ("under 0 dB", "0 to 3 dB", "3 to 10 dB", "10 dB or more")
-_FAILED, _PASSED = "#cc3311", "#4477aa"
 _MOST_HISTOGRAMS = 16
 
 
@@ -29,10 +27,9 @@ def terminal_layer(margins: Margins) -> VectorLayer:
         np.concatenate([network.groups[row].terminals.places for row in margins.rows])[order],
     )
     rows, cols = (places[:, :2] + network.field.window[:2]).T
-    colours = [_FAILED, *ramp(3, 0.4)]
-    return VectorLayer(
+    colours = [FAILED, *ramp(3, 0.4)]
+    return graded_layer(
         name="test_points",
-        title="Test points",
         kind="Point",
         geometries=shapely.points(*network.scene.grid.xy(rows, cols)),
         columns={
@@ -46,9 +43,8 @@ def terminal_layer(margins: Margins) -> VectorLayer:
                 np.searchsorted([0, 3, 10], margins.margin_db[0, at], "right")
             ],
         },
-        style=qml.category_style(
-            "grade", [(g, g, qml.marker(c, 1.8)) for g, c in zip(_GRADES, colours, strict=True)]
-        ),
+        field="grade",
+        colours=dict(zip(_GRADES, colours, strict=True)),
     )
 
 
@@ -72,7 +68,7 @@ def group_section(margins: Margins, summary: Mapping[str, Any]) -> Section:
             f"{', '.join(growth['added']) or 'none'}. "
             f"Left out: {', '.join(growth['left_out']) or 'none'}."
         )
-    key = [(_FAILED, "Negative margin"), (_PASSED, "Positive margin")]
+    key = [(FAILED, "Negative margin"), (PASSED, "Positive margin")]
     note = (
         "The terminals' margins without fading, worst groups first. The outer bars hold all "
         "beyond them."
@@ -86,9 +82,7 @@ def group_section(margins: Margins, summary: Mapping[str, Any]) -> Section:
         ],
         paragraphs=paragraphs,
         pictures=[Picture("Margins at the terminals", _histograms(margins), key, note)],
-        grids=[
-            Grid(list(columns.values()), [[_cell(row[name]) for name in columns] for row in rows])
-        ],
+        grids=[Grid.of(rows, columns)],
     )
 
 
@@ -105,10 +99,6 @@ def group_assumptions(settings: Settings) -> dict[str, str]:
         "station",
         "Fading": f"Multipath, for {settings.fading_percent:g} % of the worst month",
     }
-
-
-def _cell(value: object) -> object:
-    return f"{value:.1f}" if isinstance(value, float) else value or ""
 
 
 def _histograms(margins: Margins) -> bytes:
@@ -131,7 +121,7 @@ def _histograms(margins: Margins) -> bytes:
             shares,
             2.3,
             align="edge",
-            color=np.where(edges[:-1] < 0, _FAILED, _PASSED).tolist(),
+            color=np.where(edges[:-1] < 0, FAILED, PASSED).tolist(),
         )
         name = margins.network.groups[row].sector.name[:20]
         axes.set_title(

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from visada.coverage.scene import Scene
+from visada.coverage.ground import Ground
 from visada.terrain.profile import Profile
 from visada.writers.features import UNSERVED, VectorLayer
 from visada.writers.geotiff import Overview, read_overview
@@ -30,10 +30,10 @@ _TEXT: dict[str, Any] = {
 
 
 class Atlas:
-    """Draws maps of one scene over one background."""
+    """Draws maps over one background."""
 
-    def __init__(self, folder: Path, scene: Scene, sites: VectorLayer) -> None:
-        self._scene, self._sites = scene, sites
+    def __init__(self, folder: Path, ground: Ground, sites: VectorLayer) -> None:
+        self._ground, self._sites = ground, sites
         self._shade = (
             read_overview(folder / HILLSHADE, _PIXELS) if (folder / HILLSHADE).exists() else None
         )
@@ -66,8 +66,23 @@ class Atlas:
         axes.scatter(x, y, size, faces, edgecolors=INK, linewidths=0.3 * (size > 10))
         return self._finish(axes)
 
+    def layers(self, *layers: VectorLayer) -> bytes:
+        """Draw points, lines and polygons in the colours of their styles."""
+        axes = self._sheet()
+        for layer in layers:
+            field, key = layer.key
+            parts, owner = shapely.get_parts(layer.geometries, return_index=True)
+            colours = [key.get(str(layer.columns[field][row]), UNSERVED) for row in owner]
+            if layer.dimension == "Point":
+                x, y = shapely.get_coordinates(parts).T
+                axes.scatter(x, y, 14, colours, linewidths=0)
+            else:
+                outlines = [shapely.get_coordinates(part) for part in parts]
+                axes.add_collection(LineCollection(outlines, colors=colours, linewidths=2))
+        return self._finish(axes)
+
     def _sheet(self) -> Axes:
-        rows, cols = self._scene.window.shape
+        rows, cols = self._ground.window.shape
         size = np.maximum(np.array([cols, rows]) / max(rows, cols), 0.2) * _PIXELS / _DPI
         axes = Figure(figsize=tuple(size), dpi=_DPI, facecolor="#f4f4f4").add_axes((0, 0, 1, 1))
         axes.set_axis_off()
@@ -86,13 +101,13 @@ class Atlas:
                 name[:30], place, offset, textcoords="offset points", ha="center", **_TEXT
             )
         self._draw_scale(axes)
-        across, upward = self._scene.grid.bounds(self._scene.window)
+        across, upward = self._ground.grid.bounds(self._ground.window)
         axes.set(xlim=across, ylim=upward, aspect="equal")
         return jpeg(axes.figure)
 
     def _draw_scale(self, axes: Axes) -> None:
-        scene, corner = self._scene, axes.transAxes
-        width_m = scene.window.shape[1] * math.hypot(*scene.frame[:, 1])
+        ground, corner = self._ground, axes.transAxes
+        width_m = ground.window.shape[1] * math.hypot(*ground.frame[:, 1])
         decade_m = 10 ** math.floor(math.log10(width_m / 5))
         bar_m = max(n * decade_m for n in (1, 2, 5) if n == 1 or n * decade_m <= width_m / 5)
         ends = [0.03, 0.03 + bar_m / width_m]
@@ -101,11 +116,11 @@ class Atlas:
         )
         label = f"{bar_m / 1000:g} km" if bar_m >= 1000 else f"{bar_m:g} m"
         axes.text(0.03, 0.05, label, transform=corner, **_TEXT)
-        note = f"↑ grid north, {scene.grid.cell_m:g} m pixels"
+        note = f"↑ grid north, {ground.grid.cell_m:g} m pixels"
         axes.text(0.98, 0.03, note, transform=corner, ha="right", **_TEXT)
 
 
-def plot_profile(path: Path, profile: Profile, clearance: float, title: str) -> None:
+def plot_profile(profile: Profile, clearance: float, title: str) -> Figure:
     """Draw the land raised by the Earth's bulge, so that the ray is straight."""
     figure = Figure(figsize=(10, 4.6), dpi=120, layout="constrained")
     axes, km, bulge = figure.add_subplot(), profile.along_m / 1000, profile.bulge_m
@@ -143,7 +158,7 @@ def plot_profile(path: Path, profile: Profile, clearance: float, title: str) -> 
     axes.set_title(title, loc="left", parse_math=False)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside lower center", ncols=7, frameon=False, fontsize=9)
-    figure.savefig(path)
+    return figure
 
 
 def _extent(overview: Overview) -> tuple[float, float, float, float]:

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from pyproj import CRS
 
-from visada.coverage.scene import Scene
+from visada.coverage.ground import Ground
 from visada.writers.qml import node, xml_text
 
 
@@ -22,9 +22,9 @@ class Entry(NamedTuple):
     """Point, Line or Polygon; nothing for a raster."""
 
 
-def write_qgis_project(path: Path, scene: Scene, entries: Sequence[Entry]) -> None:
+def write_qgis_project(path: Path, ground: Ground, entries: Sequence[Entry]) -> None:
     """`entries` run from the top of the drawing down."""
-    crs, groups, layers = scene.grid.crs, dict[str, Element](), node("projectlayers")
+    crs, groups, layers = ground.grid.crs, dict[str, Element](), node("projectlayers")
     for number, entry in enumerate(entries):
         identity, provider = f"visada_layer_{number:04}", "ogr" if entry.geometry else "gdal"
         group = node("layer-tree-group", name=entry.group, checked="Qt::Checked", expanded=1)
@@ -52,7 +52,7 @@ def write_qgis_project(path: Path, scene: Scene, entries: Sequence[Entry]) -> No
                 **kind | {"labelsEnabled": entry.style.get("labelsEnabled", "0")},
             )
         )
-    (west, east), (south, north) = scene.grid.bounds(scene.window)
+    (west, east), (south, north) = ground.grid.bounds(ground.window)
     box = {"xmin": west, "ymin": south, "xmax": east, "ymax": north}
     extent = node("extent", *(node(name, str(value)) for name, value in box.items()))
     properties = node(
@@ -62,14 +62,14 @@ def write_qgis_project(path: Path, scene: Scene, entries: Sequence[Entry]) -> No
     )
     project = node(
         "qgis",
-        node("title", scene.scenario.name),
+        node("title", ground.setting.name),
         node("projectCrs", _crs(crs)),
         node("layer-tree-group", *groups.values()),
         node("mapcanvas", extent, node("destinationsrs", _crs(crs)), name="theMapCanvas"),
         node("ProjectViewSettings", node("DefaultViewExtent", _crs(crs), **box)),
         layers,
         properties,
-        projectname=scene.scenario.name,
+        projectname=ground.setting.name,
         version="3.22.0",
     )
     path.write_text(xml_text(project), encoding="utf-8")

@@ -2,10 +2,12 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from visada.version import __version__
 
@@ -28,6 +30,22 @@ class Grid(NamedTuple):
     headers: Sequence[str]
     rows: Sequence[Sequence[object]]
 
+    @classmethod
+    def of(cls, rows: Iterable[Mapping[str, object]], headers: Mapping[str, str]) -> "Grid":
+        """Return some keys of a summary's rows, each under its header."""
+        return cls(list(headers.values()), [[cell(row[key]) for key in headers] for row in rows])
+
+
+def cell(value: object) -> str:
+    """Return a value as a table shows it."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    return (
+        f"{value:,.1f}"
+        if abs(value) >= 1 or not value
+        else np.format_float_positional(value, 2, False, False, "-")
+    )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
@@ -40,6 +58,8 @@ class Section:
     pictures: Sequence[Picture] = ()
     grids: Sequence[Grid] = ()
     items: Sequence[str] = ()
+    listed: bool = True
+    """Whether the top of the page links to it."""
 
 
 def jpeg(figure: Any) -> bytes:

@@ -29,6 +29,17 @@ def write_csv(
         path.write_bytes(text.getvalue().encode("utf-8-sig"))
 
 
+def filled_in(
+    columns: Sequence[tuple[str, Iterable[object]]],
+    index: Mapping[str, int],
+    cells: Mapping[str, Iterable[object]],
+) -> list[tuple[str, Iterable[object]]]:
+    """Return a user's columns with new cells: under their own header, or else at the end."""
+    own = {index[name]: values for name, values in cells.items() if name in index}
+    kept = [(header, own.get(at, values)) for at, (header, values) in enumerate(columns)]
+    return kept + [(name, values) for name, values in cells.items() if name not in index]
+
+
 def write_rows(
     path: Path, rows: Sequence[Mapping[str, object]], dialect: Mapping[str, str] | None = None
 ) -> None:

@@ -1,0 +1,53 @@
+"""Interference between channels of any widths, and what it costs a receiver."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from visada.propagation.checks import Floats
+
+
+def filter_share(
+    *,
+    offset_mhz: ArrayLike,
+    tx_mhz: ArrayLike,
+    rx_mhz: ArrayLike,
+    rejection_db: Sequence[float] = (),
+) -> Floats:
+    """Return the share of a transmitter's power that enters a receiver, given their widths.
+
+    Both are flat within their width. The wider has shoulders, each as wide as itself and as far
+    down as the next `rejection_db`. Equal channels side by side get exactly those figures.
+
+    Examples
+    --------
+    >>> print(filter_share(offset_mhz=10.5, tx_mhz=28, rx_mhz=7))
+    0.25
+    """
+    offset, tx = np.abs(offset_mhz), np.asarray(tx_mhz, float)
+    narrow, wide = np.minimum(tx, rx_mhz), np.maximum(tx, rx_mhz)
+    inside = total = np.zeros(np.broadcast(offset, narrow).shape)
+    for step, db in enumerate((0, *rejection_db)):
+        within = np.clip((step + 0.5) * wide - offset + narrow / 2, 0, narrow)
+        total, inside = total + (within - inside) * 10 ** (-db / 10), within
+    return total / tx
+
+
+def degradation_db(*, interference_dbm: ArrayLike, noise_dbm: ArrayLike) -> Floats:
+    """Return how far interference raises a receiver's threshold (Silva, eq. 68, mended).
+
+    Examples
+    --------
+    >>> print(degradation_db(interference_dbm=-110.5, noise_dbm=-101).round(3))
+    0.462
+    """
+    return 10 * np.log10(1 + 10 ** (np.subtract(interference_dbm, noise_dbm) / 10))
+
+
+def occupied_mhz(channels: Iterable[tuple[float, float]]) -> float:
+    """Return the spectrum that channels, each a centre and a width, cover between them."""
+    total, edge = 0.0, -np.inf
+    for low, high in sorted((mhz - width / 2, mhz + width / 2) for mhz, width in channels):
+        total, edge = total + max(high - max(low, edge), 0), max(edge, high)
+    return total

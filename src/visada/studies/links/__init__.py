@@ -1,0 +1,1 @@
+"""Point-to-point links: clearance, budget, outage, interference and channels."""

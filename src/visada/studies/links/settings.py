@@ -1,0 +1,44 @@
+"""What a study of links assumes, with every default resolved."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from visada.network.radio import Modulation
+
+
+class Limit(NamedTuple):
+    """A regulator's most power and EIRP in a range of frequencies."""
+
+    low_mhz: float
+    high_mhz: float
+    power_dbm: float | None = None
+    eirp_dbm: float | None = None
+
+
+_ANATEL = (Limit(4440, 5000, 33.01), Limit(8275, 8500, 30.0))
+LIMIT_SETS = {
+    "otobo": (Limit(3400, 3600, 44.77), *_ANATEL),
+    "otobo-mobile": (Limit(3400, 3550, 36.99), Limit(3550, 3600, 33.01), *_ANATEL),
+}
+"""Otobo and Tertuliano, Table II: for fixed stations, and for systems that may be mobile too."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """The manual describes each field, under [link_design]."""
+
+    multipath_model: str
+    multipath_climate: Mapping[str, float]
+    """The fields of a `Hop` that the project gives."""
+    rain_mm_h: float
+    rain_model: str
+    k_min: float
+    overreach_k: float
+    atpc_margin_db: float
+    degradation_target_db: float
+    angle_rules: bool
+    limits: tuple[Limit, ...]
+    rejection_db: tuple[float, ...]
+    xpd_db: float
+    modulations: tuple[Modulation, ...]
