@@ -54,7 +54,20 @@ def links(folder: Path) -> None:
     print(f"{len(found['over_target'])} over the target, {broken} angle rules broken")
 
 
+def sites(folder: Path) -> None:
+    for count, side in (50, 0.1), (500, 0.3), (500, 0.7):
+        places = scatter(
+            count, (34.5 - side / 2, 34.5 + side / 2), (-118.5 - side / 2, -118.5 + side / 2)
+        )
+        project = write_network(folder / "sites", places, LOS_ANGELES + GROUPS)
+        run = visada("sites", project, "--target", 0.9)
+        found = {key: run.summary[key] for key in ("count", "least_cost", "share")}
+        print(
+            f"{count} candidates over {side}°: {run.seconds:.0f} s, {run.peak_gb:.2f} GB; {found}"
+        )
+
+
 if __name__ == "__main__":
-    for benchmark in sys.argv[1:] or ("groups", "links"):
+    for benchmark in sys.argv[1:] or ("groups", "links", "sites"):
         with workspace() as scratch:
             globals()[benchmark](scratch)

@@ -11,12 +11,14 @@ from visada.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from visada.workflows.benchmark import solve
+    from visada.workflows.cell import cell
     from visada.workflows.example import init
     from visada.workflows.groups import groups
     from visada.workflows.links import links
     from visada.workflows.network import assign, draw_coverage, plan
     from visada.workflows.one_path import profile
     from visada.workflows.result import Result
+    from visada.workflows.sites import sites
 
 
 __all__ = [
@@ -25,12 +27,14 @@ __all__ = [
     "Result",
     "VisadaError",
     "assign",
+    "cell",
     "draw_coverage",
     "groups",
     "init",
     "links",
     "plan",
     "profile",
+    "sites",
     "solve",
 ]
 
@@ -43,6 +47,8 @@ _HOMES = {
     "links": "links",
     "plan": "network",
     "profile": "one_path",
+    "cell": "cell",
+    "sites": "sites",
     "solve": "benchmark",
 }
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from visada.cli import groups, init, links, network, profile, solve
+from visada.cli import cell, groups, init, links, network, profile, sites, solve
 from visada.version import __version__
 
 app = typer.Typer(
@@ -21,6 +21,8 @@ for _command in (
     profile.profile,
     groups.groups,
     links.links,
+    cell.cell,
+    sites.sites,
     solve.solve,
 ):
     app.command()(_command)

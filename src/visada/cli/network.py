@@ -19,6 +19,7 @@ _GOAL = (
     "channels",
     "target",
     "grow",
+    "pattern",
 )
 
 
@@ -37,6 +38,7 @@ def plan(
     channels: options.Channels = None,
     target: options.Target = None,
     channel_table: options.ChannelTable = False,
+    pattern: options.Pattern = None,
     maps: options.Maps = None,
     report: options.Report = True,
     kmz: options.Kmz = False,
@@ -62,6 +64,7 @@ def assign(
     channels: options.Channels = None,
     target: options.Target = None,
     channel_table: options.ChannelTable = False,
+    pattern: options.Pattern = None,
     grow: options.Grow = None,
     report: options.Report = True,
     kmz: options.Kmz = False,

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 Project = Annotated[Path, Argument(help="A project file, or a folder with project.toml.")]
 Output = Annotated[
@@ -42,3 +42,11 @@ ChannelTable = Annotated[
 Grow = Annotated[
     bool | None, Option("--grow", help="For the objective groups: add only those that fit.")
 ]
+Pattern = Annotated[str | None, Option(help="Take a regular plan: plain, mirrored or polarised.")]
+
+
+def numbers(text: str | None, example: str) -> list[float] | None:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()] if text else None
+    except ValueError:
+        raise BadParameter(f'"{text}" is no list of numbers. Write it like {example}.') from None

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Option
 
 import visada
 from visada.cli import options
 from visada.cli.console import run_job
 
+_PLACE = "34.1,-118.3 or 34.1,-118.3,12"
 _INTERFERERS_SHOWN = 8
 
 
@@ -26,21 +27,16 @@ def profile(
     as_json: options.Json = False,
 ) -> None:
     """Plot one path, and give its budget line by line."""
-    ends = {"to": _point(to), "sector": sector, "start": _point(start) if start else None}
+    ends = {
+        "to": options.numbers(to, _PLACE),
+        "sector": sector,
+        "start": options.numbers(start, _PLACE),
+    }
     run_job(
         visada.profile,
         {"project": project, "output": output, "table": table, "as_json": as_json} | ends,
         _describe,
     )
-
-
-def _point(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise BadParameter(
-            f'"{text}" is no place. Write it like 34.1,-118.3 or 34.1,-118.3,12.'
-        ) from None
 
 
 def _describe(summary: dict[str, Any]) -> Iterator[str]:

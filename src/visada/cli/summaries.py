@@ -18,7 +18,7 @@ def describe_network(summary: dict[str, Any]) -> Iterator[str]:
     if search := summary.get("assignment"):
         stages = [
             f"{name} {figure(search[name])}"
-            for name in ("input", "greedy", "final", "ceiling")
+            for name in ("input", "greedy", "search", "final", "ceiling")
             if name in search
         ]
         yield (
@@ -40,6 +40,14 @@ def describe_network(summary: dict[str, Any]) -> Iterator[str]:
         yield (
             f"  Mean      {summary['mean_bits_per_hz']:.3f} bit/s/Hz; "
             f"{summary['ceiling_bits_per_hz']:.3f} with no interference"
+        )
+        clear = summary["capacity"]["clear"]
+        overloaded = f"; {len(clear['overloaded'])} sector(s) are overloaded" * bool(
+            clear["overloaded"]
+        )
+        yield (
+            f"  Capacity  {clear['equal_airtime_mbit_s']:,.0f} Mbit/s; "
+            f"{clear['equal_rate_mbit_s']:,.0f} at equal rates{overloaded}"
         )
         yield f"  {main_limit(summary)}"
     if groups := summary.get("groups"):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from visada.coverage.area import Block, Survey
+from visada.coverage.capacity import WEATHERS, network_capacity, sector_capacity
 from visada.coverage.quality import Values
 from visada.coverage.scenario import Scenario
 from visada.coverage.service import Service
@@ -45,6 +46,14 @@ def count_block(
         "in_range_km2": np.array(len(block.cells) * km2),
         "rim": np.array([block.on_rim.sum(), (block.on_rim[served] & works).sum()], float),
     }
+    for weather, name in WEATHERS.items():
+        if (rate := values.get(name)) is not None:
+            amounts = (
+                demand * (rate > 0),
+                demand * rate,
+                demand * (rate > 0) / np.maximum(rate, 1e-9),
+            )
+            tally[f"{weather}_load"] = np.array([by_sector(own) for own in amounts])
     if "availability" in values:
         bounds = 100 - np.array([[COMMONEST_PERCENT], [RAREST_PERCENT]])
         tally["rain_km2"] = by_modulation("modulation_rain")
@@ -63,7 +72,7 @@ def summarise(scenario: Scenario, survey: Survey, tally: Tally, run: Run) -> dic
         )
     if not km2[1:].any():
         run.warn("No pixel is served. Check the powers, gains and heights, and their units.")
-    summary = {
+    summary: dict[str, Any] = {
         "area_km2": survey.area_km2,
         "served_km2": km2[1:].sum(),
         "expected_served_km2": tally["expected_km2"].sum(),
@@ -80,9 +89,13 @@ def summarise(scenario: Scenario, survey: Survey, tally: Tally, run: Run) -> dic
             "limited_by_range": by_range,
         },
         "modulations": _modulations(scenario, km2),
-        "sectors": [_sector(tally, row) for row in range(len(scenario.sectors))],
+        "sectors": [
+            _sector(tally, row) | {"capacity": sector_capacity(scenario, tally, row)}
+            for row in range(len(scenario.sectors))
+        ],
         "terrain": {"voids_filled_km2": survey.filled_km2, "missing_km2": survey.missing_km2},
     }
+    summary["capacity"] = network_capacity(scenario, summary["sectors"], summary["served_km2"])
     if "rain_km2" in tally:
         summary["rain"] = _rain(scenario, tally, run)
     return summary

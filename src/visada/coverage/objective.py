@@ -30,6 +30,7 @@ class Goal:
     channels: int | None = None
     target: float | None = None
     grow: bool = False
+    pattern: str | None = None
 
 
 def modulation_values(scenario: Scenario, goal: Goal) -> Floats:

@@ -17,7 +17,7 @@ from visada.coverage import constraints
 from visada.coverage.objective import Goal, aggregate_of, modulation_values
 from visada.coverage.samples import Samples
 from visada.coverage.scenario import Scenario
-from visada.errors import VisadaError
+from visada.errors import InfeasibleError, VisadaError, some
 from visada.network.sector import Plan
 
 _SMOOTH = 6.0  # steps about 0.7 dB wide, so that the search does not fit the sample's accidents
@@ -81,6 +81,24 @@ class Planner:
             stages={name: self._objective(values) for name, values in stages.items()}
             | {"ceiling": self._ceiling},
             mean_bits_per_hz=self._mean_bits_per_hz(stages["final"]),
+        )
+
+    def value(self, plan: Plan) -> float:
+        return self._objective(constraints.values_of(plan, self._scenario.band))
+
+    def adopt(self, plan: Plan, searched: Outcome) -> Outcome:
+        """Return a given plan as the outcome, beside what the search found."""
+        values = constraints.values_of(plan, self._scenario.band)
+        if clashes := score(self._problem, values).clashes:
+            raise InfeasibleError(
+                f"The pattern breaks a constraint on {some(clashes[0])}. Leave it out."
+            )
+        stages = searched.stages | {"search": searched.stages["final"], "final": self.value(plan)}
+        return Outcome(
+            channels=searched.channels,
+            plan=plan,
+            stages=stages,
+            mean_bits_per_hz=self._mean_bits_per_hz(values),
         )
 
     def _mean_bits_per_hz(self, values: Ints) -> float:

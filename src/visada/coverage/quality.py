@@ -83,6 +83,11 @@ def assess(
         values["sinr_rain"] = wet_db = sinrs_db[1].min(axis=0) - fade_db
         wet_margins = margins_db(modulations, level_dbm - fade_db, wet_db)
         values["modulation_rain"] = best_modulation(modulations, wet_margins)
+        values["throughput_rain"] = (
+            bits_per_hz(modulations, values["modulation_rain"])
+            * live.sum(axis=0)
+            * scenario.band.bandwidth_mhz
+        )
         margin_db = worst[most_robust(modulations)]
         outages = (
             rain(scene, side).outage_percent(distance_m=service.distance_m, margin_db=margin_db)

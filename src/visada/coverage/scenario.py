@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pyproj import CRS
 
-from visada.network.radio import Band, Modulation, Subscriber
+from visada.network.radio import Band, Modulation, Subscriber, Traffic
 from visada.network.sector import Mast, Sector
 from visada.propagation.free_space import EARTH_RADIUS_M
 from visada.propagation.gases import gas_db_per_km
@@ -81,5 +81,6 @@ class Scenario(Setting):
     band: Band
     subscriber: Subscriber
     modulations: tuple[Modulation, ...]
+    traffic: Traffic
     climate: Climate | None = None
     towns: Towns | None = None

@@ -79,17 +79,36 @@ class Subscriber:
         return noise_dbm(bandwidth_mhz=band.bandwidth_mhz, noise_figure_db=self.noise_figure_db)
 
 
-def ieee_802_16(bandwidth_mhz: float) -> tuple[Modulation, ...]:
-    """Return the single-carrier modulations at a bit error rate of 1e-6.
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Traffic:
+    """What subscribers ask for. `take_up` is how many there are for each unit of demand."""
+
+    rate_mbit_s: float = 10.0
+    contention: float = 20.0
+    take_up: float = 1.0
+
+    def subscribers(self, capacity_mbit_s: float) -> int:
+        return int(capacity_mbit_s * self.contention / self.rate_mbit_s + 1e-9)
+
+
+IEEE_802_16_WIDTHS_MHZ = (20, 25, 28)
+IEEE_802_16 = {
+    "802.16-ber6": ((13.3, -90), (20.3, -83), (26.4, -74)),
+    "802.16-ber3": ((10.3, -94), (17.3, -87), (23.4, -79)),
+}
+"""By bit error rate: each modulation's S/(N+I), and its sensitivity at 1 Mbaud."""
+
+
+def ieee_802_16(bandwidth_mhz: float, preset: str = "802.16-ber6") -> tuple[Modulation, ...]:
+    """Return the single-carrier modulations.
 
     The symbol rate is 0.8 of the bandwidth (roll-off 0.25). Andrade 2006, Tables 5.1 to 5.4.
     """
-    symbols_db = 10 * math.log10(0.8 * bandwidth_mhz)
+    symbols_db, kinds = (
+        10 * math.log10(0.8 * bandwidth_mhz),
+        {"QPSK": 1.6, "16-QAM": 3.2, "64-QAM": 4.8},
+    )
     return tuple(
         Modulation(name=name, sinr_db=sinr, bits_per_hz=bits, sensitivity_dbm=base + symbols_db)
-        for name, sinr, bits, base in (
-            ("QPSK", 13.3, 1.6, -90),
-            ("16-QAM", 20.3, 3.2, -83),
-            ("64-QAM", 26.4, 4.8, -74),
-        )
+        for (name, bits), (sinr, base) in zip(kinds.items(), IEEE_802_16[preset], strict=True)
     )

@@ -52,3 +52,12 @@ def los_probability(
     count = math.floor(length_m * town.buildings_per_m)
     places_m = ((i + 0.5) * length_m / count for i in range(count))
     return math.prod((lower_than(ray_height_m(at), town.gamma) for at in places_m), start=1.0)
+
+
+def cell_los_share(*, town: Town, radius_m: float, tx_m: float, rx_m: float) -> float:
+    """Return the share of a flat cell that is in line of sight of its middle (eq. 4.7)."""
+    count, chance, total = math.floor(radius_m * town.buildings_per_m), 1.0, 0.0
+    for i in range(count):
+        chance *= lower_than(tx_m + (rx_m - tx_m) * (i + 0.5) / count, town.gamma)
+        total += chance * (2 * i + 1)
+    return total / count**2 if count else 1.0

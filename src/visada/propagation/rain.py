@@ -177,6 +177,28 @@ RAIN_MODELS: dict[str, Callable[[Rain, Floats], Curve]] = {
 }
 
 
+def area_fade_db(
+    *, rain: Rain, distance_m: ArrayLike, cell_km: float, unevenness: float = 1.0
+) -> Floats:
+    """Return the fade at a distance from a cell's middle, under the mean rain over its area.
+
+    Here `rain.rain_mm_h` is the point rate for the share of the year in question. The model was
+    fitted on cells of 2.5 and 5 km in England; `unevenness` carries it to other climates.
+
+    References
+    ----------
+    Andrade 2006, eq. 4.9 to 4.13, with the brackets of ITU-R P.1410.
+    """
+    (k, alpha), km = rain.coefficients, np.asarray(distance_m) / 1000
+    mean = (
+        unevenness
+        * (1 + 0.3174 * cell_km**0.058)
+        * rain.rain_mm_h ** (1 - 0.1667 * cell_km**0.2255)
+    )
+    factor = 1.5 + 1.1 * (2 * km**-0.04 - 2.25) * math.log10(max(mean, 1e-9))
+    return k * mean**alpha * km * np.maximum(factor, 0)
+
+
 def interferer_fade_db(
     *,
     wanted_db: ArrayLike,

@@ -77,6 +77,8 @@ ANTENNA, SITE = (
 BEAMWIDTH = Column("beamwidth_deg", "abertura apertura", "deg", 0.1, 360)
 POLARISATION = Column("polarisation", "polarization pol polarizacao polarizacion")
 CHANNEL, LOCKED = Column("channel", "channels canal"), Column("locked", "travado bloqueado")
+COST = Column("cost", "custo costo coste price", "", 0)
+PRIORITY = Column("priority", "prioridade prioridad", "", 0.001, 1000)
 _LABELS = ("sector", "site", "link")  # of a name and a number for one thing, either will do
 _UNIT_NAMES = {"m": "metres", "dbi": "dBi", "mhz": "MHz"}
 
@@ -92,6 +94,7 @@ class Sheet:
         keys: TableKeys | None = None,
     ) -> None:
         mapping, defaults, self.usual_crs = keys or TableKeys()
+        mapping = {c.name: mapping[c.name] for c in columns if c.name in mapping}
         self.columns = {column.name: column for column in columns}
         self._run, self._defaults, self._problems = run, defaults, list[str]()
         mapped = {fold(source.header) for source in mapping.values()}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from visada.coverage.scenario import Scenario
 from visada.errors import InputError
-from visada.network.radio import Modulation, Subscriber, ieee_802_16
+from visada.network.radio import Modulation, Subscriber, Traffic, ieee_802_16
 from visada.readers.antennas import AntennaShelf
 from visada.readers.buildings import read_towns
 from visada.readers.columns import Sheet
@@ -64,7 +64,9 @@ def read_project(
         sectors=sectors,
         band=band,
         subscriber=_subscriber(document, shelf),
-        modulations=read_modulations(document) or ieee_802_16(band.bandwidth_mhz),
+        modulations=read_modulations(document)
+        or ieee_802_16(band.bandwidth_mhz, keys.modulation_preset),
+        traffic=Traffic(**keys.capacity.model_dump()),
         climate=read_climate(document, band.centre_ghz, [sector.mast for sector in sectors]),
         towns=read_towns(document, run),
     )

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -16,7 +16,7 @@ from visada.readers.text import local_path, read_text
 Value = TypeVar("Value")
 _PATH_KEYS = (
     "sectors dem surface clutter vegetation footprints boundary demand antenna zones "
-    "estimate_from subscribers links"
+    "estimate_from subscribers links candidates border neighbour project"
 )
 
 
@@ -65,6 +65,18 @@ class Document:
             raise InputError(f"{self.path}: {key} is required for this job. Add it.{other}")
         return value
 
+    def overruled(self, table: str, options: Mapping[str, Any]) -> Any:
+        """Return a table of keys, with the options that are given in place of its own."""
+        section = getattr(self.keys, table)
+        given = {name: value for name, value in options.items() if value is not None}
+        try:
+            return section.model_validate(section.model_dump(exclude_unset=True) | given)
+        except ValidationError as error:
+            problem, fields = error.errors()[0], type(section).model_fields
+            name = str(problem["loc"][0])
+            cure = f"{_rule(problem)}." if name in fields else suggest(name, fields)
+            raise InputError(f"The option {name} cannot be {problem['input']!r}. {cure}") from error
+
     def choice(self, key: str, value: str, choices: Iterable[str]) -> str:
         """Return the choice that a key names, in any case."""
         known = {choice.lower(): choice for choice in choices}
@@ -101,10 +113,14 @@ class Document:
                 f"format is {problem['input']!r}, and this version reads format 1. Upgrade Visada."
             )
         else:
-            rule = problem["msg"].replace("Input should", "It must").split(" or instance of")[0]
+            rule = _rule(problem)
             hint = " Is it in GHz?" if key == "band.first_mhz" and "greater" in rule else ""
             cause = f"{key} is {problem['input']!r}. {rule}.{hint}"
         return f"{self.place(*location)}: {cause}"
+
+
+def _rule(problem: Any) -> str:
+    return problem["msg"].replace("Input should", "It must").split(" or instance of")[0]
 
 
 def _cure_for_unknown(location: Sequence[str | int]) -> str:

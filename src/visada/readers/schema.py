@@ -103,6 +103,7 @@ class AssignmentSection(Section):
     channels: Annotated[int, Field(ge=1)] | None = None
     target: Positive | None = None
     grow: bool = False
+    pattern: Literal["plain", "mirrored", "polarised"] | None = None
 
 
 class GroupsSection(Section):
@@ -123,6 +124,32 @@ class GroupsSection(Section):
     least_terminals_percent: Annotated[float, Field(ge=0, le=100)] = 85
     feeder_gain_dbi: Annotated[float, Field(ge=0, le=70)] | None = None
     subscribers: str | None = None
+
+
+class CellSection(Section):
+    interference_dbm: Annotated[float, Field(ge=-250, le=0)] | Literal["most"] | None = None
+    rain_mm_h: dict[Literal["99.9", "99.99", "99.999"], Annotated[float, Field(ge=0, le=400)]] = {}
+    unevenness: Positive | None = None
+    sweep_ghz: (
+        Annotated[list[Annotated[float, Field(ge=1, le=350)]], Field(min_length=2, max_length=2)]
+        | None
+    ) = None
+
+
+class CapacitySection(Section):
+    rate_mbit_s: Positive = 10
+    contention: Annotated[float, Field(ge=1)] = 20
+    take_up: Positive = 1
+
+
+class SitesSection(Section):
+    target: Annotated[float, Field(gt=0, le=1)] = 0.9
+    count: Annotated[int, Field(ge=1)] | None = None
+    candidates: str | None = None
+    find: bool = False
+    heights_m: Annotated[list[Annotated[float, Field(gt=0, le=3000)]], Field(max_length=10)] = []
+    cost_per_m: Annotated[float, Field(ge=0)] = 0.01
+    servers: Annotated[int, Field(ge=1, le=4)] = 1
 
 
 class LimitSection(Section):
@@ -167,6 +194,7 @@ class ProjectFile(Section):
     name: str | None = None
     sectors: str | None = None
     links: str | None = None
+    modulation_preset: Literal["802.16-ber6", "802.16-ber3"] = "802.16-ber6"
     terrain: TerrainSection
     area: AreaSection = AreaSection()
     band: BandSection | None = None
@@ -176,9 +204,14 @@ class ProjectFile(Section):
     buildings: BuildingsSection | None = None
     assignment: AssignmentSection = AssignmentSection()
     groups: GroupsSection = GroupsSection()
+    cell: CellSection = CellSection()
+    capacity: CapacitySection = CapacitySection()
+    sites: SitesSection = SitesSection()
     link_design: LinkDesignSection = LinkDesignSection()
     modulation: Annotated[list[ModulationSection], Field(max_length=64)] = []
     columns: Mappings = {}
     defaults: Defaults = {}
     link_columns: Mappings = {}
     link_defaults: Defaults = {}
+    point_columns: Mappings = {}
+    point_defaults: Defaults = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from visada.errors import InputError, suggest
 from visada.network.antenna import Antenna, Pointing, beam_deg
-from visada.network.radio import POLARISATIONS, Band
+from visada.network.radio import POLARISATIONS, Band, Subscriber
 from visada.network.reference_patterns import Omni
 from visada.network.sector import Mast, Sector, Tuning
 from visada.readers.antennas import AntennaShelf
@@ -14,6 +14,7 @@ from visada.readers.columns import (
     ANTENNA,
     BEAMWIDTH,
     CHANNEL,
+    COST,
     GAIN,
     HEIGHT,
     HEIGHT_AMSL,
@@ -21,6 +22,7 @@ from visada.readers.columns import (
     LOSS,
     POLARISATION,
     POWER,
+    PRIORITY,
     SITE,
     Column,
     Sheet,
@@ -44,6 +46,7 @@ SECTOR_COLUMNS = (
     Column("barred_channels"),
     Column("fixed_polarisation", "fixed_polarization"),
     Column("role", "papel funcao"),
+    *(COST, PRIORITY),
     Column("parent", "pai padre"),
 )
 SUBSCRIBER_COLUMNS = (*PLACE, TABLE_CRS, HEIGHT, HEIGHT_AMSL, Column("sector", "setor"))
@@ -99,11 +102,15 @@ def read_sectors(
     return tuple(sectors.values()), sheet
 
 
-def read_subscribers(path: Path, height_m: float, datum: str, run: Run) -> tuple[list[Mast], Sheet]:
-    """`height_m` is for rows that give no height."""
-    sheet = Sheet(path, SUBSCRIBER_COLUMNS, run)
+def read_subscribers(
+    path: Path, keys: TableKeys, subscriber: Subscriber, run: Run
+) -> tuple[list[Mast], Sheet]:
+    """A row with no height takes the subscribers' usual one."""
+    sheet = Sheet(path, SUBSCRIBER_COLUMNS, run, keys)
     require_place(sheet)
-    return [read_position(sheet, row, datum, height_m) for row in sheet], sheet
+    return [
+        read_position(sheet, row, subscriber.datum, subscriber.height_m) for row in sheet
+    ], sheet
 
 
 def _parent(sheet: Sheet, row: Row, band: Band, repeats: Mapping[str, bool | None]) -> str | None:

@@ -7,6 +7,21 @@ from visada.readers.link_table import LINK_COLUMNS
 from visada.readers.project_file import Document
 from visada.readers.sectors import SECTOR_COLUMNS
 
+_POINT_NAMES = {
+    "site",
+    "sector",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    "crs",
+    "height_m",
+    "height_amsl_m",
+    "cost",
+    "priority",
+    "locked",
+}
+
 
 def table_keys(document: Document, table: str) -> TableKeys:
     """`table` is "sectors" or "links". A column that both have, [columns] gives to the sectors."""
@@ -18,6 +33,8 @@ def table_keys(document: Document, table: str) -> TableKeys:
         ("defaults", shared),
         ("link_columns", link_names),
         ("link_defaults", link_names),
+        ("point_columns", _POINT_NAMES),
+        ("point_defaults", _POINT_NAMES),
     ):
         for name in set(getattr(keys, section)) - known:
             raise document.problem(
@@ -29,4 +46,16 @@ def table_keys(document: Document, table: str) -> TableKeys:
     if table == "links":
         columns, defaults = columns | keys.link_columns, defaults | keys.link_defaults
     mapping = {name: Source(source.column, source.unit) for name, source in columns.items()}
+    return TableKeys(mapping, defaults, read_crs(document, "area.crs", keys.area.crs))
+
+
+def point_keys(document: Document) -> TableKeys:
+    """Return the same for a table of points, such as subscribers or candidates."""
+    keys = document.keys
+    mapping = {
+        name: Source(source.column, source.unit) for name, source in keys.point_columns.items()
+    }
+    defaults = {
+        name: text for name, text in keys.defaults.items() if name == "crs"
+    } | keys.point_defaults
     return TableKeys(mapping, defaults, read_crs(document, "area.crs", keys.area.crs))

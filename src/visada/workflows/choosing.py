@@ -5,16 +5,15 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from pydantic import ValidationError
-
 from visada.assignment.budget import Budget, budget, require_search_options
 from visada.coverage.objective import OBJECTIVE_TITLES, Goal, modulation_values
 from visada.coverage.planner import Outcome, Planner
+from visada.coverage.reuse import misfit, regular_plan
 from visada.coverage.samples import Samples, take_samples
-from visada.errors import InfeasibleError, InputError, suggest
+from visada.errors import InfeasibleError, InputError
 from visada.network.sector import Carrier, Plan, Sector
+from visada.propagation.capacity import REUSE_DISTANCES
 from visada.readers.project_file import Document
-from visada.readers.schema import AssignmentSection
 from visada.workflows.study import Study
 
 _POINTS_PER_SECTOR, _FEWEST_POINTS, _MOST_POINTS = 500, 40_000, 250_000
@@ -42,6 +41,10 @@ def choose_plan(study: Study, goal: Goal, request: Request) -> Choice:
     if not samples.demand.size:
         study.run.warn("No demand has a server, so any plan is as good as another.")
     most = goal.channels or scenario.band.channels
+    if goal.pattern and (cause := misfit(study.scene, goal.pattern, most)):
+        raise InputError(
+            f'The pattern "{goal.pattern}" {cause}. Leave it out, and let the search choose.'
+        )
     options = sum(s.tuning.count for s in scenario.sectors) * min(
         most * len(scenario.band.polarisations), 16
     )
@@ -54,6 +57,13 @@ def choose_plan(study: Study, goal: Goal, request: Request) -> Choice:
         outcome = trials.search(most)
         if goal.target:
             outcome = trials.fewest(outcome)
+    judge, patterns = (
+        trials.planner,
+        [name for name in REUSE_DISTANCES if not misfit(study.scene, name, outcome.channels)],
+    )
+    regular = {name: regular_plan(study.scene, name, outcome.channels) for name in patterns}
+    if goal.pattern in regular:
+        outcome = judge.adopt(regular[goal.pattern], outcome)
     summary = {
         "objective": goal.objective,
         "objective_title": OBJECTIVE_TITLES[goal.objective]
@@ -63,6 +73,7 @@ def choose_plan(study: Study, goal: Goal, request: Request) -> Choice:
         "channels_used": len({carrier.channel for own in outcome.plan for carrier in own}),
         "retuned": count_retuned(scenario.sectors, outcome.plan),
         "sample_points": len(samples.demand),
+        "patterns": {name: judge.value(plan) for name, plan in regular.items()},
         "seed": request.seed,
     }
     if runs > 1:
@@ -108,7 +119,7 @@ class _Trials:
             outcome for n, outcome in sorted(self.outcomes.items()) if outcome and n < channels
         ]
         share, self.outcomes[channels] = 1 / max(self._runs - len(self.outcomes), 1), None
-        planner = Planner(self._study.scenario, self._goal, self._samples, channels)
+        planner = self.planner = Planner(self._study.scenario, self._goal, self._samples, channels)
         with self._allowed.part(share) as part:
             outcome = self.outcomes[channels] = planner.search(
                 part, fewer[-1].plan if fewer else None
@@ -138,16 +149,7 @@ class _Trials:
 def read_goal(document: Document, request: Request) -> Goal:
     """Return the project's [assignment], overruled by the request."""
     require_search_options(request.seed, request.seconds)
-    try:
-        keys = AssignmentSection.model_validate(
-            document.keys.assignment.model_dump() | dict(request.assignment or {})
-        )
-    except ValidationError as error:
-        problem = error.errors()[0]
-        name = str(problem["loc"][0])
-        known = name in AssignmentSection.model_fields
-        cure = f"{problem['msg']}." if known else suggest(name, AssignmentSection.model_fields)
-        raise InputError(f"The option {name} cannot be {problem['input']!r}. {cure}") from error
+    keys = document.overruled("assignment", request.assignment or {})
     goal, band = Goal(**keys.model_dump()), document.keys.band
     if band and (goal.channels or 0) > band.channels:
         raise InputError(

@@ -18,6 +18,7 @@ from visada.coverage.points import Columns, place_subscribers, serve_buildings, 
 from visada.coverage.samples import Samples, take_samples
 from visada.network.sector import Plan
 from visada.readers.sectors import read_subscribers
+from visada.readers.table_keys import point_keys
 from visada.studies.groups.margins import Margins
 from visada.workflows.conclusion import conclude
 from visada.workflows.study import Study
@@ -121,7 +122,9 @@ class Delivery:
 
     def add_subscribers(self, path: Path) -> None:
         scene, subscriber = self._study.scene, self._study.scenario.subscriber
-        masts, sheet = read_subscribers(path, subscriber.height_m, subscriber.datum, scene.run)
+        masts, sheet = read_subscribers(
+            path, point_keys(self._study.project.document), subscriber, scene.run
+        )
         receivers = place_subscribers(scene, masts, [row.place for row in sheet.table.rows])
         if far := int(np.isnan(receivers.ground_m).sum()):
             scene.run.warn(

@@ -17,6 +17,7 @@ from visada.readers.groups import group_settings
 from visada.readers.project import read_project
 from visada.readers.project_file import Document
 from visada.readers.sectors import read_subscribers
+from visada.readers.table_keys import point_keys
 from visada.running import Progress, Run
 from visada.studies.groups.field import Field
 from visada.studies.groups.margins import Margins, find_margins
@@ -100,7 +101,7 @@ def _subscribers(study: Study, field: Field, path: Path) -> dict[int, Floats]:
     """Return the places of each group's subscribers: those that name it, or that it serves best."""
     scene, subscriber = study.scene, study.scenario.subscriber
     names = [sector.name for sector in study.scenario.sectors]
-    masts, sheet = read_subscribers(path, subscriber.height_m, subscriber.datum, study.run)
+    masts, sheet = read_subscribers(path, point_keys(study.project.document), subscriber, study.run)
     receivers = place_subscribers(scene, masts, [row.place for row in sheet.table.rows])
     known, owner = np.flatnonzero(~np.isnan(receivers.ground_m)), np.full(len(masts), NOBODY)
     owner[known] = find_service(scene, PointTracer(scene), receivers.take(known)).server

@@ -95,8 +95,13 @@ class Bundle:
             "Channels", atlas.plan(self._wedges), [*key, (_HATCH, "Horizontal polarisation")]
         )
         parts.append(sections.channel_plan(summary, picture))
-        parts += [sections.weakest_sectors(summary)] if self._maps else []
-        return parts + sections.closing(list(self.assumed.items()), summary["warnings"])
+        parts += (
+            [sections.weakest_sectors(summary), sections.capacity(summary, scene.scenario.traffic)]
+            if self._maps
+            else []
+        )
+        parts += sections.closing(list(self.assumed.items()), summary["warnings"])
+        return [*parts, sections.equipment(scene.scenario.sectors)]
 
 
 def _key(legend: Legend) -> list[tuple[str, str]]:

@@ -1,8 +1,13 @@
 """The report's words and tables, from a run's summary."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from visada.errors import some
+from visada.network.antenna import beam_deg
+from visada.network.radio import Traffic
+from visada.network.sector import Sector
 from visada.writers.legends import Legend
 from visada.writers.report import Grid, Picture, Section
 
@@ -34,6 +39,7 @@ _STAGES = {
     "input": "The table's plan",
     "greedy": "Greedy plan",
     "pairwise": "Annealed on pairs",
+    "search": "The search's plan",
     "final": "Final plan",
     "ceiling": "With no interference",
 }
@@ -135,6 +141,10 @@ def channel_plan(summary: Summary, picture: Picture) -> Section:
         stages = [
             [label, figure(search[name])] for name, label in _STAGES.items() if name in search
         ]
+        stages += [
+            [f"Regular plan, {name}", figure(value)]
+            for name, value in search.get("patterns", {}).items()
+        ]
         grids.append(Grid(["Stage", f">{title[0].upper()}{title[1:]}"], stages))
         if table := search.get("by_channels"):
             rows = [
@@ -182,6 +192,64 @@ def weakest_sectors(summary: Summary) -> Section:
     ]
     notes = [f"These are the best server of no demand: {', '.join(idle)}."] if idle else []
     return Section(title="Weakest sectors", paragraphs=notes, grids=[Grid(headers, rows)])
+
+
+def capacity(summary: Summary, traffic: Traffic) -> Section:
+    clear, weathers = summary["capacity"]["clear"], list(summary["capacity"])
+    headers = {
+        "sector": "Sector",
+        "weather": "Weather",
+        "equal_airtime_mbit_s": ">Equal airtime (Mbit/s)",
+        "equal_rate_mbit_s": ">Equal rates (Mbit/s)",
+        "subscribers": ">Subscribers",
+    }
+    paragraphs = [
+        f"Subscribers take {traffic.rate_mbit_s:g} Mbit/s each, at a contention of "
+        f"{traffic.contention:g} to 1. These sectors have the least room."
+    ]
+    rows = [
+        {"sector": s["sector"], "weather": w, **s["capacity"][w]}
+        for s in summary["sectors"]
+        for w in weathers
+        if s["demand"]
+    ]
+    if summary["models"]["demand"]:
+        headers["offered_mbit_s"] = ">Offered (Mbit/s)"
+        paragraphs += [
+            f"Overloaded ({w}): {some(summary['capacity'][w]['overloaded'], 30) or 'none'}."
+            for w in weathers
+        ]
+    rows.sort(key=lambda row: row["equal_rate_mbit_s"] - row.get("offered_mbit_s", 0))
+    return Section(
+        title="Capacity",
+        headlines=[
+            (
+                f"{clear['equal_airtime_mbit_s']:,.0f} Mbit/s",
+                f"with equal airtime; {clear['mbit_s_per_km2']:,.1f} per km² served",
+            ),
+            (
+                f"{clear['equal_rate_mbit_s']:,.0f} Mbit/s",
+                f"with equal rates, for {clear['subscribers']:,} subscribers",
+            ),
+        ],
+        paragraphs=paragraphs,
+        grids=[Grid.of(rows[:_WEAKEST_LISTED], headers)],
+    )
+
+
+def equipment(sectors: Sequence[Sector]) -> Section:
+    datums = {"ground": "above the ground", "roof": "above the roof", "sea": "above sea level"}
+    tops = {s.site: s.mast for s in sorted(sectors, key=lambda s: s.mast.height_m)}
+    items = Counter(f"Mast, to {mast.height_m:g} m {datums[mast.datum]}" for mast in tops.values())
+    items += Counter(
+        f"Antenna {s.antenna.name}, {s.antenna.gain_dbi:g} dBi, "
+        f"{beam_deg(s.antenna.pattern)[1]:.0f}° wide"
+        for s in sectors
+    )
+    items += Counter(
+        f"Radio, {s.power_dbm:.4g} dBm" for s in sectors for _ in range(s.tuning.count)
+    )
+    return Section(title="Equipment", grids=[Grid(["Item", ">Count"], list(items.items()))])
 
 
 def customers(name: str, figures: Summary, picture: Picture) -> Section:

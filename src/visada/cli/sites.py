@@ -1,0 +1,51 @@
+"""`visada sites`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Context, Option
+
+import visada
+from visada.cli import options
+from visada.cli.console import run_job
+
+
+def sites(
+    context: Context,
+    project: options.Project,
+    output: options.Output = None,
+    target: Annotated[
+        float | None, Option(help="The share of the demand to see [default: 0.9].")
+    ] = None,
+    count: Annotated[int | None, Option(help="A number of sites, in place of a target.")] = None,
+    candidates: Annotated[Path | None, Option(help="A table of candidate sites.")] = None,
+    find: Annotated[
+        bool | None, Option("--find", help="Find candidates on hilltops and roofs.")
+    ] = None,
+    heights_m: Annotated[str | None, Option(help="Mast heights to try, such as 20,30,45.")] = None,
+    servers: Annotated[int | None, Option(help="How many sites each point must see.")] = None,
+    report: options.Report = True,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Choose the fewest sites that see a share of the demand."""
+    run_job(
+        visada.sites,
+        context.params | {"heights_m": options.numbers(heights_m, "20,30,45")},
+        _describe,
+    )
+
+
+def _describe(summary: dict[str, Any]) -> Iterator[str]:
+    from visada.errors import some
+    from visada.writers.sections import km2
+    from visada.writers.sites import bound_sentence
+
+    yield (
+        f"{summary['name']}: {summary['count']} of {summary['candidates']} sites see "
+        f"{summary['share']:.1%} of {summary['share_of']}"
+    )
+    yield f"  Sites     {some((site['site'] for site in summary['sites']), 12)}"
+    yield f"  Unseen    {km2(summary['unseen_km2'])} of {km2(summary['area_km2'])}"
+    yield f"  {bound_sentence(summary)}"

@@ -1,0 +1,1 @@
+"""The fewest sites that see a share of the demand."""

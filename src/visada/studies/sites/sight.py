@@ -1,0 +1,102 @@
+"""Which candidates see which demand. Cells that the same candidates see are merged into one."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from visada.coverage.area import Block, ServiceArea
+from visada.coverage.scenario import Scenario
+from visada.coverage.scene import Scene
+from visada.coverage.tracers import CellTracer
+from visada.network.sector import Sector, Tuning
+from visada.propagation.checks import Floats
+from visada.running import Run
+from visada.studies.sites.candidates import Candidate
+from visada.terrain.grid import Window
+from visada.terrain.rays import UNKNOWN
+
+Indices = NDArray[np.intp]
+
+
+class Patches(NamedTuple):
+    seen: sparse.csr_array
+    """A row a candidate, and a column a patch."""
+    demand: Floats
+    km2: Floats
+
+
+class Sight:
+    """Line of sight within `range_km`, as in the map `visibility`."""
+
+    def __init__(self, scenario: Scenario, candidates: Sequence[Candidate], run: Run) -> None:
+        model = scenario.sectors[0]
+        masts: list[Sector] = [
+            dataclasses.replace(
+                model, name=c.site, site=c.site, mast=c.mast, place=c.place, tuning=Tuning()
+            )
+            for c in candidates
+        ]
+        area = dataclasses.replace(scenario.area, interference_range_m=0)
+        self.scene = Scene(
+            dataclasses.replace(scenario, sectors=tuple(masts), area=area, towns=None), run
+        )
+        self.area = ServiceArea(self.scene)
+        self.survey, self._tracer = self.area.survey(), CellTracer(self.scene)
+        self._marks = np.random.default_rng(0).integers(1, 2**63, len(candidates), np.uint64)
+
+    def views(
+        self, block: Block, candidates: Sequence[int] | range
+    ) -> Iterator[tuple[int, Indices]]:
+        """Yield each candidate near a block, and which of the block's cells it sees."""
+        range_m, receivers = self.scene.scenario.area.range_m, block.receivers
+        for number in candidates:
+            station = self.scene.station_of[number]
+            if (disc := station.disc(range_m)).overlap(block.window).size:
+                near = np.arange(*np.searchsorted(receivers.row, [disc.top, disc.bottom]))
+                near = near[station.distance_m(receivers.row[near], receivers.col[near]) <= range_m]
+                codes = self._tracer.codes(station, receivers.take(near))
+                yield number, near[(codes != UNKNOWN) & (codes & 1 == 1)]
+
+    def patches(self) -> Patches:
+        """A sum of random marks tells the sets of candidates apart."""
+        count = len(self._marks)
+
+        def merge(window: Window) -> tuple[Any, ...]:
+            block = self.area.block(window)
+            views, marks = (
+                list(self.views(block, range(count))),
+                np.zeros(len(block.cells), np.uint64),
+            )
+            for number, cells in views:
+                marks[cells] += self._marks[number]
+            marks, first, patch = np.unique(marks, return_index=True, return_inverse=True)
+            pairs = [np.zeros((2, 0), int)] + [
+                [np.full(len(own), number), own]
+                for number, cells in views
+                for own in [patch[cells[first[patch[cells]] == cells]]]
+            ]
+            rows, cols = np.hstack(pairs)
+            seen = sparse.csc_array(
+                (np.ones(len(rows), np.float32), (rows, cols)), (count, len(marks))
+            )
+            return (
+                seen,
+                marks,
+                np.bincount(patch, block.demand, len(marks)),
+                np.bincount(patch) * block.cell_km2,
+            )
+
+        seen, *rest = zip(
+            *self.scene.run.map("Comparing the views", merge, self.area.windows), strict=True
+        )
+        marks, demand, km2 = map(np.concatenate, rest)
+        _, first, patch = np.unique(marks, return_index=True, return_inverse=True)
+        return Patches(
+            sparse.hstack(seen, "csc")[:, first].tocsr(),
+            np.bincount(patch, demand).astype(float),
+            np.bincount(patch, km2).astype(float),
+        )
