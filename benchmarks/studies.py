@@ -1,5 +1,6 @@
 """Whole-process times of the studies, on invented networks. Name some, or run all."""
 
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -67,7 +68,23 @@ def sites(folder: Path) -> None:
         )
 
 
+def satellites(folder: Path) -> None:
+    text = (ROOT / "examples/satellites/study.toml").read_text("utf-8")
+    whole = re.sub(r"(?s)\[placement\].*?\n\n", "[placement]\nlatitudes_deg = [30]\n\n", text)
+    (folder / "study.toml").write_text(whole, "utf-8")
+    for name, study in (
+        ("", ROOT / "examples/satellites"),
+        ("The example", ROOT / "examples/satellites"),
+        ("360 azimuths at 36 longitudes", folder),
+    ):
+        run = visada("satellites", study, "-o", folder / "out")
+        if name:
+            print(
+                f"{name}: {run.seconds:.0f} s, {run.peak_gb:.2f} GB; {run.summary['days']:.0f} days"
+            )
+
+
 if __name__ == "__main__":
-    for benchmark in sys.argv[1:] or ("groups", "links", "sites"):
+    for benchmark in sys.argv[1:] or ("groups", "links", "sites", "satellites"):
         with workspace() as scratch:
             globals()[benchmark](scratch)

@@ -12,12 +12,14 @@ from visada.version import __version__ as __version__
 if TYPE_CHECKING:
     from visada.workflows.benchmark import solve
     from visada.workflows.cell import cell
+    from visada.workflows.coexist import coexist
     from visada.workflows.example import init
     from visada.workflows.groups import groups
     from visada.workflows.links import links
     from visada.workflows.network import assign, draw_coverage, plan
     from visada.workflows.one_path import profile
     from visada.workflows.result import Result
+    from visada.workflows.satellites import satellites
     from visada.workflows.sites import sites
 
 
@@ -28,12 +30,14 @@ __all__ = [
     "VisadaError",
     "assign",
     "cell",
+    "coexist",
     "draw_coverage",
     "groups",
     "init",
     "links",
     "plan",
     "profile",
+    "satellites",
     "sites",
     "solve",
 ]
@@ -49,6 +53,8 @@ _HOMES = {
     "profile": "one_path",
     "cell": "cell",
     "sites": "sites",
+    "coexist": "coexist",
+    "satellites": "satellites",
     "solve": "benchmark",
 }
 

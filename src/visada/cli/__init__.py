@@ -4,7 +4,18 @@ from typing import Annotated
 
 import typer
 
-from visada.cli import cell, groups, init, links, network, profile, sites, solve
+from visada.cli import (
+    cell,
+    coexist,
+    groups,
+    init,
+    links,
+    network,
+    profile,
+    satellites,
+    sites,
+    solve,
+)
 from visada.version import __version__
 
 app = typer.Typer(
@@ -23,6 +34,8 @@ for _command in (
     links.links,
     cell.cell,
     sites.sites,
+    coexist.coexist,
+    satellites.satellites,
     solve.solve,
 ):
     app.command()(_command)

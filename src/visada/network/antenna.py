@@ -45,6 +45,12 @@ def beam_deg(pattern: Pattern) -> tuple[float, float]:
         return 0.0, 360.0
     outside = np.flatnonzero(ring < ring[0] - 3)
     right, left = outside[0] / 2, (720 - outside[-1]) / 2
+    if right + left < 10:  # a pencil beam needs a closer look
+        steps = np.linspace(-5, 5, 2001)
+        inside = steps[
+            pattern.co_db(wrap_deg(azimuth + steps), np.full(2001, elevation)) >= ring[0] - 3
+        ]
+        return azimuth + (inside[0] + inside[-1]) / 2, max(inside[-1] - inside[0], 0.005)
     return azimuth + (right - left) / 2, right + left - 0.5
 
 

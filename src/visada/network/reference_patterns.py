@@ -23,9 +23,14 @@ def reference_pattern(
         height_deg = min(31000 * 10 ** (-0.1 * gain_dbi) / width_deg, 180)
         return (LowBandPanel if frequency_ghz <= 6 else Panel)(width_deg, height_deg)
     if name == "dish":
-        size = 70 / beamwidth_deg if beamwidth_deg else 10 ** ((gain_dbi - 7.7) / 20)
+        size = 70 / beamwidth_deg if beamwidth_deg else dish_wavelengths(gain_dbi)
         return Dish(gain_dbi, size)
     return Isotropic()
+
+
+def dish_wavelengths(gain_dbi: float) -> float:
+    """Return a dish's diameter in wavelengths, from its gain (ITU-R F.699)."""
+    return 10 ** ((gain_dbi - 7.7) / 20)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +54,28 @@ class Dish(Pattern):
         lobes_dbi = np.where(angle < 48, 32 - 25 * np.log10(angle), -10) + small_db
         lobes_db = np.minimum(lobes_dbi, first_lobe_dbi) - self.gain_dbi
         return np.minimum(np.maximum(-0.0025 * (size * angle) ** 2, lobes_db), 0)
+
+
+@dataclass(frozen=True, slots=True)
+class AverageDish(Pattern):
+    """Recommendation ITU-R F.1245-3, recommends 2: mean side lobes, for many interferers."""
+
+    gain_dbi: float
+    diameter_wavelengths: float
+
+    def co_db(self, azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
+        angle = np.maximum(off_axis_deg(azimuth_deg, elevation_deg)[0], _NEAR_ZERO)
+        size = self.diameter_wavelengths
+        first_lobe_dbi = 2 + 15 * math.log10(size)
+        lobes_dbi = np.where(angle < 48, 29 - 25 * np.log10(angle), -13) + 5 * math.log10(
+            100 / min(size, 100)
+        )
+        beam_db = -0.0025 * (size * angle) ** 2
+        if size > 100:
+            lobes_dbi = np.minimum(lobes_dbi, first_lobe_dbi)
+        return np.where(
+            beam_db > first_lobe_dbi - self.gain_dbi, beam_db, lobes_dbi - self.gain_dbi
+        )
 
 
 @dataclass(frozen=True, slots=True)

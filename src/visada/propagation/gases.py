@@ -4,6 +4,7 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from visada.propagation.checks import Floats, require_between
 
@@ -33,6 +34,21 @@ def gas_db_per_km(
     e = vapour_g_m3 * temperature_k / 216.7
     refractivity = _oxygen(f, p, e, theta) + _water(f, p, e, theta) + _dry_continuum(f, p, e, theta)
     return 0.182 * f * refractivity
+
+
+def slant_gas_db(*, frequency_ghz: float, elevation_deg: ArrayLike) -> Floats:
+    """Return the loss from sea level to space, through the standard atmosphere.
+
+    Dry air thins with a scale height of 6 km, and water vapour with one of 2 km, along a straight
+    ray over an Earth of 4/3 its radius. That suits frequencies up to 50 GHz.
+    """
+    dry = gas_db_per_km(frequency_ghz=frequency_ghz, vapour_g_m3=0)
+    wet = gas_db_per_km(frequency_ghz=frequency_ghz) - dry
+    along_km, radius_km = np.linspace(0, 32, 257) ** 2, 8495.0
+    sine = np.sin(np.radians(np.maximum(elevation_deg, 0)))[..., None]
+    height_km = np.sqrt(radius_km**2 + along_km**2 + 2 * radius_km * along_km * sine) - radius_km
+    db_per_km = dry * np.exp(-height_km / 6) + wet * np.exp(-height_km / 2)
+    return np.asarray(np.trapezoid(db_per_km, along_km))
 
 
 def _oxygen(f: float, p: float, e: float, theta: float) -> float:

@@ -79,6 +79,11 @@ POLARISATION = Column("polarisation", "polarization pol polarizacao polarizacion
 CHANNEL, LOCKED = Column("channel", "channels canal"), Column("locked", "travado bloqueado")
 COST = Column("cost", "custo costo coste price", "", 0)
 PRIORITY = Column("priority", "prioridade prioridad", "", 0.001, 1000)
+FREQUENCY = Column("frequency_mhz", "freq frequencia frecuencia", "mhz")
+BANDWIDTH = Column(
+    "bandwidth_mhz", "largura_de_banda largura banda ancho_de_banda", "mhz", 0.005, 10_000
+)
+NOISE_FIGURE = Column("noise_figure_db", "figura_de_ruido", "db", 0, 100)
 _LABELS = ("sector", "site", "link")  # of a name and a number for one thing, either will do
 _UNIT_NAMES = {"m": "metres", "dbi": "dBi", "mhz": "MHz"}
 

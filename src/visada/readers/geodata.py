@@ -73,8 +73,7 @@ def read_boundary(document: Document) -> Shapes | None:
         return None
     features = read_features(document.file("area.boundary", name), POLYGONS)
     polygons = features.geometries[~shapely.is_missing(features.geometries)]
-    step = 0.01 if features.crs.is_geographic else 1000  # long sides bend in another projection
-    return Shapes(shapely.segmentize(polygons, step), np.ones(len(polygons)), features.crs)
+    return Shapes(polygons, np.ones(len(polygons)), features.crs).densified()
 
 
 def read_demand(document: Document, run: Run) -> Tile | Shapes | None:

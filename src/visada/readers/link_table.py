@@ -31,8 +31,7 @@ LINK_COLUMNS = (
     Column("link", "enlace hop link_name link_id"),
     *(column.at_end(end) for end in "ab" for column in _EACH_END),
     *(*_EITHER_END, TABLE_CRS, shared.POLARISATION, shared.CHANNEL, shared.LOCKED),
-    Column("frequency_mhz", "freq frequencia frecuencia", "mhz"),
-    Column("bandwidth_mhz", "largura_de_banda largura banda ancho_de_banda", "mhz", 0.005, 10_000),
+    *(shared.FREQUENCY, shared.BANDWIDTH, shared.NOISE_FIGURE),
     Column("duplex_mhz", "", "mhz", 0, 20_000),
     *map(Column, ("high_end", "dual_polarised", "protection", "grade", "allowed_channels")),
     Column("route", "rota ruta"),
@@ -45,7 +44,7 @@ LINK_COLUMNS = (
     Column("tree_margin_m", "", "m", 0, 100),
     *(
         Column(f"{name}_db", "", "db", 0, 100)
-        for name in ("noise_figure", "atpc_range", "cir", "xpd", "xpic", "other_loss", "allowance")
+        for name in ("atpc_range", "cir", "xpd", "xpic", "other_loss", "allowance")
     ),
     Column("mtbf_h", "", "h", 100, 1e9),
     Column("mttr_h", "", "h", 0, 10_000),

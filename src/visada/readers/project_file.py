@@ -3,9 +3,10 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, Generic, TypeVar, get_args
 
 from pydantic import ValidationError
 
@@ -14,16 +15,20 @@ from visada.readers.schema import ProjectFile, Section
 from visada.readers.text import local_path, read_text
 
 Value = TypeVar("Value")
+Keys = TypeVar("Keys", bound=Section)
 _PATH_KEYS = (
     "sectors dem surface clutter vegetation footprints boundary demand antenna zones "
     "estimate_from subscribers links candidates border neighbour project"
 )
 
 
-class Document:
-    def __init__(self, source: str | PathLike[str]) -> None:
+class KeyFile(Generic[Keys]):
+    """`usual_name` is the file to look for in a folder."""
+
+    def __init__(self, source: str | PathLike[str], schema: type[Keys], usual_name: str) -> None:
+        self._schema = schema
         project = Path(source)
-        self.path = project / "project.toml" if project.is_dir() else project
+        self.path = project / usual_name if project.is_dir() else project
         if not self.path.is_file():
             raise InputError(
                 f"{self.path}: there is no such file. Check the path, or "
@@ -32,7 +37,7 @@ class Document:
         self._text = re.sub(r"\r\n?", "\n", read_text(self.path)[0])
         self.inputs = [self.path]
         try:
-            self.keys = ProjectFile.model_validate(tomllib.loads(self._windows_paths_kept()))
+            self.keys = schema.model_validate(tomllib.loads(self._windows_paths_kept()))
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{self.path}: this is not valid TOML: {error}. Put text in straight quotes, and "
@@ -60,7 +65,7 @@ class Document:
         """Return a key that this job cannot do without."""
         if value is None:
             other = " For links alone, use `visada links`." * bool(
-                key == "sectors" and self.keys.links
+                key == "sectors" and getattr(self.keys, "links", None)
             )
             raise InputError(f"{self.path}: {key} is required for this job. Add it.{other}")
         return value
@@ -94,6 +99,14 @@ class Document:
         self.inputs.append(path)
         return path
 
+    def given_file(self, key: str, option: str | PathLike[str] | None) -> Path | None:
+        """Return the file that an option names, or else the one that a key names, if any."""
+        if option is not None:
+            self.inputs.append(Path(option))
+            return Path(option)
+        name = attrgetter(key)(self.keys)
+        return self.file(key, name) if name else None
+
     def _windows_paths_kept(self) -> str:
         """In TOML, "dem\\tiles" would hold a tab. In a path, take a backslash as it is meant."""
         pattern = rf"(?m)^\s*(?:{'|'.join(_PATH_KEYS.split())})\s*=\s*(?:\[[^\]]*\]|.*)"
@@ -105,7 +118,7 @@ class Document:
         location = problem["loc"]
         key = ".".join(part for part in location if isinstance(part, str))
         if problem["type"] == "extra_forbidden":
-            cause = f"unknown key {key}. {_cure_for_unknown(location)}"
+            cause = f"unknown key {key}. {_cure_for_unknown(self._schema, location)}"
         elif problem["type"] == "missing":
             cause = f"{key} is required. Add it."
         elif key == "format":
@@ -119,15 +132,20 @@ class Document:
         return f"{self.place(*location)}: {cause}"
 
 
+class Document(KeyFile[ProjectFile]):
+    """A project file."""
+
+    def __init__(self, source: str | PathLike[str]) -> None:
+        super().__init__(source, ProjectFile, "project.toml")
+
+
 def _rule(problem: Any) -> str:
     return problem["msg"].replace("Input should", "It must").split(" or instance of")[0]
 
 
-def _cure_for_unknown(location: Sequence[str | int]) -> str:
-    sections = {
-        name: _section(field.annotation) for name, field in ProjectFile.model_fields.items()
-    }
-    own = sections.get(str(location[0])) if len(location) > 1 else ProjectFile
+def _cure_for_unknown(schema: type[Section], location: Sequence[str | int]) -> str:
+    sections = {name: _section(field.annotation) for name, field in schema.model_fields.items()}
+    own = sections.get(str(location[0])) if len(location) > 1 else schema
     key = str(location[-1])
     homes = [f"under [{name}]" for name, s in sections.items() if s and key in s.model_fields]
     homes += ["at the top, before any [table]"] * (key in sections)

@@ -152,6 +152,17 @@ class SitesSection(Section):
     servers: Annotated[int, Field(ge=1, le=4)] = 1
 
 
+class CoexistSection(Section):
+    border: str | None = None
+    neighbour: str | None = None
+    trigger_dbw_m2_mhz: Annotated[float, Field(ge=-250, le=0)] = -114
+    ceiling_m: Annotated[float, Field(ge=2, le=3000)] = 500
+    coordination_km: Annotated[float, Field(gt=0, le=500)] = 60
+    i_over_n_db: Ratio = -6
+    station_eirp_dbw_mhz: Ratio = 0
+    subscriber_eirp_dbw_mhz: Ratio = 15
+
+
 class LimitSection(Section):
     low_mhz: Positive
     high_mhz: Positive
@@ -207,6 +218,7 @@ class ProjectFile(Section):
     cell: CellSection = CellSection()
     capacity: CapacitySection = CapacitySection()
     sites: SitesSection = SitesSection()
+    coexist: CoexistSection = CoexistSection()
     link_design: LinkDesignSection = LinkDesignSection()
     modulation: Annotated[list[ModulationSection], Field(max_length=64)] = []
     columns: Mappings = {}

@@ -61,9 +61,10 @@ def read_sectors(
     run: Run,
     keys: TableKeys,
     replanning: bool,
+    more_columns: tuple[Column, ...] = (),
 ) -> tuple[tuple[Sector, ...], Sheet]:
     """`datum` is what `height_m` is above."""
-    sheet = Sheet(path, SECTOR_COLUMNS, run, keys)
+    sheet = Sheet(path, SECTOR_COLUMNS + more_columns, run, keys)
     require_place(sheet)
     for choices in (
         "sector",

@@ -11,7 +11,7 @@ from pyproj import CRS
 from visada.errors import InputError, some
 from visada.terrain.shapes import Geometries
 
-POINTS, POLYGONS = (0, 4), (3, 6)
+POINTS, LINES, POLYGONS = (0, 4), (1, 5), (3, 6)
 """Shapely's type numbers, single and multiple."""
 
 
@@ -31,10 +31,21 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    word = "point" if kinds == POINTS else "polygon"
+    words = [
+        w
+        for w, own in (("point", POINTS), ("line", LINES), ("polygon", POLYGONS))
+        if own[0] in kinds
+    ]
+    word = " or ".join(words)
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file. Check the path.")
     try:
         layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
-        fitting = [name for name, kind in layers if word in kind.lower()] or [n for n, _ in layers]
+        fitting = [name for name, kind in layers if any(w in kind.lower() for w in words)] or [
+            n for n, _ in layers
+        ]
+        if not layers:
+            raise InputError(f"{path}: the file is empty of shapes. Draw at least one {word}.")
         if layer is None and len(fitting) != 1:
             raise InputError(
                 f"{path}: there are {len(fitting)} layers that could be meant ({some(fitting)}). "
@@ -43,11 +54,15 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
         meta, _, wkb, values = pyogrio.raw.read(path, layer=layer or fitting[0], force_2d=True)
     except (DataSourceError, DataLayerError) as error:
         raise InputError(f"{path}: cannot be read as a GIS layer ({error}).") from error
+    if wkb is None or not len(wkb):
+        raise InputError(f"{path}: the layer is empty. Draw at least one {word}.")
     if not meta["crs"] or not (CRS(meta["crs"]).is_geographic or CRS(meta["crs"]).is_projected):
         raise InputError(f"{path}: the layer has no CRS. Assign it one, and save it again.")
     geometries = shapely.from_wkb(wkb, on_invalid="fix")
     geometries[shapely.is_empty(geometries)] = None
     present = ~shapely.is_missing(geometries)
-    if not present.any() or not np.isin(shapely.get_type_id(geometries[present]), kinds).all():
-        raise InputError(f"{path}: the layer must hold {word}s, and nothing else.")
+    if not present.any() or (kinds != POINTS and not shapely.length(geometries[present]).any()):
+        raise InputError(f"{path}: the layer is empty. Draw at least one {word}.")
+    if not np.isin(shapely.get_type_id(geometries[present]), kinds).all():
+        raise InputError(f"{path}: the layer must hold only {word} shapes. Remove the others.")
     return Features(geometries, dict(zip(meta["fields"], values, strict=True)), CRS(meta["crs"]))

@@ -28,6 +28,14 @@ class Shapes:
         move = transformer(self.crs, crs).transform
         return Shapes(shapely.transform(self.geometries, move, interleaved=False), self.values, crs)
 
+    def densified(self) -> "Shapes":
+        """Return the shapes with long sides cut up, since those bend in another projection."""
+        return Shapes(
+            shapely.segmentize(self.geometries, 0.01 if self.crs.is_geographic else 1000),
+            self.values,
+            self.crs,
+        )
+
     def burn(self, grid: Grid, window: Window, keep_small: bool = False) -> Floats:
         """Return the highest value over each cell's centre, or 0. The CRS must be the grid's.
 

@@ -13,6 +13,7 @@ from visada.terrain.rays import (
     UNKNOWN,
     Origin,
     Ray,
+    Walk,
     advance,
     metres,
     new_ray,
@@ -48,6 +49,25 @@ def trace_points(
     points, ray = np.array([rows, cols, amsl_m, ground_amsl_m]), new_ray(max(patch.top.shape))
     _trace_points(patch.ground, patch.top, origin, points, ray, codes, clear_amsl_m)
     return codes, clear_amsl_m
+
+
+def trace_heights(
+    patch: Patch,
+    origin: Origin,
+    rows: Floats,
+    cols: Floats,
+    ground_amsl_m: Floats,
+    heights_m: Floats,
+) -> Codes:
+    """Return the path code at each height above each point."""
+    codes, points = (
+        np.empty((len(rows), len(heights_m)), np.uint16),
+        np.array([rows, cols, ground_amsl_m]),
+    )
+    _trace_heights(
+        patch.ground, patch.top, origin, points, heights_m, new_ray(max(patch.top.shape)), codes
+    )
+    return codes
 
 
 @kernel
@@ -132,15 +152,42 @@ def _trace_points(
     clear_amsl_m: Floats,
 ) -> None:
     for p in range(len(codes)):
-        rows, cols = points[0, p] - origin.row, points[1, p] - origin.col
-        steps, length_m = max(abs(rows), abs(cols), 1e-9), metres(origin, rows, cols)
-        count, known = 1, steps - 0.499
-        if steps > 1:
-            count, known = sample_ray(ground, top, origin, rows / steps, cols / steps, known, ray)
-        walk = advance(ray, start_walk(), count, length_m)
+        walk, length_m, known = walk_to(ground, top, origin, points[0, p], points[1, p], ray)
         code, _ = path_code(origin, ray, walk, length_m, points[2, p], points[3, p])
-        codes[p] = UNKNOWN if known < steps - 0.5 else code
-        clear_amsl_m[p] = _clear_amsl_m(origin, ray, count, length_m)
+        codes[p] = code if known else UNKNOWN
+        clear_amsl_m[p] = _clear_amsl_m(origin, ray, walk.taken, length_m)
+
+
+@kernel
+def _trace_heights(
+    ground: Floats,
+    top: Floats,
+    origin: Origin,
+    points: Floats,
+    heights_m: Floats,
+    ray: Ray,
+    codes: Codes,
+) -> None:
+    for p in range(len(codes)):
+        walk, length_m, known = walk_to(ground, top, origin, points[0, p], points[1, p], ray)
+        for h, height_m in enumerate(heights_m):
+            code, walk = path_code(
+                origin, ray, walk, length_m, points[2, p] + height_m, points[2, p]
+            )
+            codes[p, h] = code if known else UNKNOWN
+
+
+@kernel
+def walk_to(
+    ground: Floats, top: Floats, origin: Origin, row: float, col: float, ray: Ray
+) -> tuple[Walk, float, bool]:
+    """Sample the path to one point. Return its walk, its length, and whether it is all known."""
+    rows, cols = row - origin.row, col - origin.col
+    steps, length_m = max(abs(rows), abs(cols), 1e-9), metres(origin, rows, cols)
+    count, known = 1, steps - 0.499
+    if steps > 1:
+        count, known = sample_ray(ground, top, origin, rows / steps, cols / steps, known, ray)
+    return advance(ray, start_walk(), count, length_m), length_m, known >= steps - 0.5
 
 
 @inlined

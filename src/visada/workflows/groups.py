@@ -87,8 +87,8 @@ def choose_for_groups(
 
 
 def _network(study: Study) -> Network:
-    settings, name = group_settings(study.project), study.project.keys.groups.subscribers
-    table = name and study.project.document.file("groups.subscribers", name)
+    settings = group_settings(study.project)
+    table = study.project.document.given_file("groups.subscribers", None)
     if study.scenario.band.centre_ghz > _RAIN_MATTERS_GHZ:
         study.run.warn(
             "The groups' fading is multipath alone. At this frequency, rain fades deeper."

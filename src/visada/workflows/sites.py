@@ -82,15 +82,8 @@ def sites(
         raise InputError("Both a target and a count are given. Keep one.")
     by_count = target is None and keys.count is not None
     aim = Aim(None if by_count else keys.target, keys.count, keys.servers)
-    table = (
-        Path(candidates)
-        if candidates
-        else given.document.file("sites.candidates", keys.candidates)
-        if keys.candidates
-        else None
-    )
-    inputs = (*given.inputs, *[table] * bool(table))
-    refuse_overwrite(folder / "sectors.csv", filter(None, inputs))
+    table = given.document.given_file("sites.candidates", candidates)
+    refuse_overwrite(folder / "sectors.csv", given.inputs)
     options = _candidates(given, keys, table, run)
     sight = Sight(given.scenario, options, run)
     bounded, patches = bool(given.scenario.area.boundary), sight.patches()
@@ -116,7 +109,7 @@ def sites(
         "unseen_km2": max(sight.survey.area_km2 - choice.figures["seen_km2"], 0),
         "sites": rows,
     }
-    with staged(folder, filter(None, inputs)) as draft:
+    with staged(folder, given.inputs) as draft:
         sectors = write_sectors(
             draft / "sectors.csv", given, scene, dict(zip(choice.chosen, built, strict=True))
         )

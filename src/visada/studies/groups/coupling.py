@@ -13,13 +13,10 @@ from visada.propagation.free_space import SPEED_OF_LIGHT_M_S
 from visada.terrain.rays import (
     Origin,
     Ray,
-    advance,
-    metres,
     new_ray,
     path_code,
-    sample_ray,
-    start_walk,
 )
+from visada.terrain.sweep import walk_to
 
 
 class Ends(NamedTuple):
@@ -107,17 +104,9 @@ def _past_terrain(medium: Medium, source: Floats, victim: Floats, height: int, r
     origin = Origin(
         source[0], source[1], source[height], source[3], w[4], w[5], w[6], w[7], w[8], w[9], w[10]
     )
-    rows, cols = victim[0] - source[0], victim[1] - source[1]
-    steps, length_m = max(abs(rows), abs(cols)), metres(origin, rows, cols)
-    if steps <= 1:
-        return 1.0
-    count, _ = sample_ray(
-        medium.ground, medium.top, origin, rows / steps, cols / steps, steps - 0.499, ray
-    )
-    walk = advance(ray, start_walk(), count, length_m)
-    return 10 ** (
-        -(path_code(origin, ray, walk, length_m, victim[height], victim[3])[0] >> 1) / 1000
-    )
+    walk, length_m, known = walk_to(medium.ground, medium.top, origin, victim[0], victim[1], ray)
+    code = path_code(origin, ray, walk, length_m, victim[height], victim[3])[0]
+    return 10 ** (-(code >> 1) / 1000) if known else 1.0
 
 
 @kernel
