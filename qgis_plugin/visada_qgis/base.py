@@ -23,6 +23,8 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
     """A subclass names a command, adds its inputs, and turns them into arguments."""
 
     identity = title = command = ""
+    has_layers = True
+    has_report = True
 
     def add_inputs(self) -> None:
         raise NotImplementedError
@@ -54,6 +56,7 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
             self.addParameter(
                 QgsProcessingParameterBoolean("KMZ", "Also write a KMZ for Google Earth", False)
             )
+        if self.has_report:
             self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
         self.addParameter(
             QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the results")
@@ -99,14 +102,15 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
         self._finished = folder, Path(str(arguments[0])), summary
         name = "profile.json" if self.command == "profile" else "summary.json"
         results = {"OUTPUT": str(folder), "SUMMARY": str(folder / name)}
-        return results | ({"REPORT": str(folder / "report.html")} if self._maps_a_network else {})
+        return results | ({"REPORT": str(folder / "report.html")} if self.has_report else {})
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, str]:
         """QGIS calls this on the main thread, where the project may be changed."""
         folder, source, summary = self._finished
         project = context.project()
-        if self._maps_a_network and project:
+        if self.has_layers and project:
             load_results(project, folder, summary["name"])
+        if self._maps_a_network and project and "sectors" in summary:
             project.writeEntry(*PROJECT_FILE, str(source))
             project.writeEntry(*TABLE_FILE, str(folder / "plan.csv") if self._searches else "")
         return {}

@@ -17,6 +17,7 @@ from qgis.core import (
 from .base import EngineAlgorithm
 
 WGS84 = "EPSG:4326"
+_GOALS = ("the project's", "bits", "served", "worst", "groups", "links")
 _OBJECTIVES = ("channels", "span", "cost")
 
 
@@ -57,6 +58,17 @@ class AssignProject(OnProject):
 
     identity, title, command = "assign_project", "Assign channels", "assign"
 
+    def add_inputs(self) -> None:
+        super().add_inputs()
+        self.add(QgsProcessingParameterEnum("OBJECTIVE", "Objective", list(_GOALS), defaultValue=0))
+
+    def arguments(self, parameters: dict[str, Any], context: Any, folder: Path) -> list[object]:
+        goal = self.parameterAsEnum(parameters, "OBJECTIVE", context)
+        return super().arguments(parameters, context, folder) + [
+            "--objective",
+            _GOALS[goal],
+        ] * bool(goal)
+
 
 class CoverageProject(OnProject):
     """Draws the maps of the plan in a project's sector table, or serves a table of subscribers."""
@@ -81,6 +93,7 @@ class ProfileProject(OnProject):
     """Plots the path from a sector to a point, and gives its budget and its interferers."""
 
     identity, title, command = "profile_project", "Profile and budget of one path", "profile"
+    has_layers = False
 
     def add_inputs(self) -> None:
         super().add_inputs()
@@ -111,6 +124,7 @@ class SolveInstance(EngineAlgorithm):
     """Solves a public frequency-assignment benchmark. For CELAR, choose its var.txt."""
 
     identity, title, command = "solve_instance", "Solve a benchmark instance", "solve"
+    has_layers = False
 
     def add_inputs(self) -> None:
         self.add(QgsProcessingParameterFile("INSTANCE", "Instance (.scen, .col or var.txt)"))

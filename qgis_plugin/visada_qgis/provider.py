@@ -11,10 +11,12 @@ from qgis.PyQt.QtGui import QIcon
 from .engine import SETTING
 from .from_files import AssignProject, CoverageProject, PlanProject, ProfileProject, SolveInstance
 from .from_layers import AssignLayers, CoverageLayers, PlanLayers
+from .studies import STUDIES
 
 ALGORITHMS = (
     *(PlanProject, CoverageProject, AssignProject, ProfileProject),
     *(PlanLayers, CoverageLayers, AssignLayers, SolveInstance),
+    *STUDIES,
 )
 
 

@@ -143,8 +143,8 @@ def test_strides_agree_with_every_step_in_plain_numpy(tmp_path):
         gain_db = 45 + AverageDish(45, 73.28).co_db(off_deg, 0 * off_deg)
         ratio = np.sum(on * (up > 0) * 10 ** ((flux_db - 46.56 + gain_db + 136) / 10), axis=0)
         assert float(row["fdp_no_diversity"]) == pytest.approx(ratio.mean(), rel=0.02)
-        levels_db = 10 * np.log10(np.percentile(ratio, [80, 99.99]))
-        assert [float(row["long_term_db"]), float(row["short_term_1_db"])] == pytest.approx(
+        levels_db = 10 * np.log10(np.percentile(ratio, [80, 99.99]).clip(1e-6))
+        assert [float(row["long_term_db"] or -60), float(row["short_term_1_db"])] == pytest.approx(
             levels_db, abs=0.15
         )
     assert float(rows[0]["short_term_1_db"]) > 14

@@ -33,7 +33,7 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
         level = "none" if own["level_db"] is None else f"{own['level_db']:.1f} dB"
         yield (
             f"  For {own['percent']:g} %: I/N {level} against {own['limit_db']:g}; "
-            f"{own['failing_percent']:.1f} % of receivers fail: {own['verdict']}"
+            f"{own['failing']:,} receivers fail: {own['verdict']}"
         )
     yield "  FDP against 0.1: " + ", ".join(
         f"{name.replace('_', ' ')} {value:.3g}" for name, value in summary["fdp"].items()

@@ -71,7 +71,8 @@ def cell_sections(sweep: Sequence[Summary], summary: Summary) -> Iterator[Sectio
         if share is not None
     ]
     shares += [
-        f"Rain over its area leaves {share:.0f} % covered with {widest}, for {w} % of the year."
+        f"By the model of rain over an area, which the table does not use, {share:.0f} % is "
+        f"covered with {widest}, for {w} % of the year."
         for w, share in summary["covered_in_rain_percent"][widest].items()
     ]
     clear = summary["capacity"]["clear"]

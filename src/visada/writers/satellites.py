@@ -55,7 +55,7 @@ def satellite_sections(
     yield Section(
         title="Satellites",
         headlines=[
-            (own["verdict"], f"{TITLES[name]}; {own['failing_percent']:.1f} % of receivers fail")
+            (own["verdict"], f"{TITLES[name]}; {own['failing']:,} receiver(s) fail")
             for name, own in criteria.items()
         ],
         pictures=[

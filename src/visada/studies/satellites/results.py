@@ -89,6 +89,7 @@ def simulate(study: SatelliteStudy, run: Run) -> Outcome:
                 "limit_db": limit_db,
                 "level_db": level_db(together, percent),
                 "worst_level_db": np.fmax.reduce(columns[f"{name}_db"]),
+                "failing": fails[name].sum(),
                 "failing_percent": 100 * fails[name].mean(),
                 "verdict": "fail"
                 if fails[name].any()
