@@ -12,6 +12,7 @@ from visada.version import __version__ as __version__
 if TYPE_CHECKING:
     from visada.workflows.benchmark import solve
     from visada.workflows.cell import cell
+    from visada.workflows.check import check
     from visada.workflows.coexist import coexist
     from visada.workflows.example import init
     from visada.workflows.groups import groups
@@ -30,6 +31,7 @@ __all__ = [
     "VisadaError",
     "assign",
     "cell",
+    "check",
     "coexist",
     "draw_coverage",
     "groups",
@@ -55,6 +57,7 @@ _HOMES = {
     "sites": "sites",
     "coexist": "coexist",
     "satellites": "satellites",
+    "check": "check",
     "solve": "benchmark",
 }
 

@@ -22,6 +22,8 @@ class Run:
             raise InputError(f"threads is {threads}. Give 1 or more, or leave it out to use all.")
         self.threads = threads or _cores()
         self.warnings: list[str] = []
+        self.files: dict[str, dict[str, object]] = {}
+        """How each table and antenna file was read."""
         self._progress = progress
         self._shown: dict[str, float] = {}
         self._stopping = False

@@ -114,7 +114,7 @@ def test_strides_agree_with_every_step_in_plain_numpy(tmp_path):
         "gases = false\ndays = 4\nreceiver.gain_dbi = 45\nplacement = {latitudes_deg = [0], "
         "longitudes = 1, azimuths = 120, elevation_deg = 3}\n"
     )
-    summary = run(tmp_path, text + MOLNIYA + "node_deg = 80")
+    summary = run(tmp_path, text + MOLNIYA + "node_deg = 65")
     (system,) = read_study(KeyFile(tmp_path, StudyFile, "study.toml"), 0, Run()).systems
     places = np.array(
         [
@@ -144,9 +144,9 @@ def test_strides_agree_with_every_step_in_plain_numpy(tmp_path):
         ratio = np.sum(on * (up > 0) * 10 ** ((flux_db - 46.56 + gain_db + 136) / 10), axis=0)
         assert float(row["fdp_no_diversity"]) == pytest.approx(ratio.mean(), rel=0.02)
         levels_db = 10 * np.log10(np.percentile(ratio, [80, 99.99]).clip(1e-6))
-        assert [float(row["long_term_db"] or -60), float(row["short_term_1_db"])] == pytest.approx(
-            levels_db, abs=0.15
-        )
+        assert [
+            float(row[key] or -60) for key in ("long_term_db", "short_term_1_db")
+        ] == pytest.approx(levels_db, abs=0.15)
     assert float(rows[0]["short_term_1_db"]) > 14
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import rasterio
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from visada import InputError
 
@@ -150,3 +152,56 @@ def test_zipped_hgt_neighbours_join(tmp_path):
         result.summary["models"]["resolution_m"] == 90
         and result.summary["terrain"]["missing_km2"] == 0
     )
+
+
+def hills(east, north):
+    return 40 * np.sin(east / 170 + 1) * np.cos(north / 230) + 25 * np.sin((east + north) / 310)
+
+
+@settings(max_examples=8)
+@given(
+    st.floats(-65, 65),
+    st.floats(-179, 179),
+    st.floats(0, 360),
+    st.sampled_from(["EPSG:4326", "EPSG:3857"]),
+    st.integers(20, 280),
+)
+def test_a_scene_that_is_moved_turned_retiled_and_reprojected_keeps_its_map(
+    tmp_path_factory, lat, lon, turn, crs, cut
+):
+    def levels(lat, lon, turn, crs, cut):
+        folder, (sin, cos) = (
+            tmp_path_factory.mktemp("scene"),
+            (np.sin(np.radians(turn)), np.cos(np.radians(turn))),
+        )
+        cell = 1 / 3600 if crs == "EPSG:4326" else 30
+        whole = landscape(
+            folder / "whole.tif",
+            lambda e, n: hills(e * cos - n * sin, e * sin + n * cos),
+            lat,
+            lon,
+            crs,
+            cell,
+        )
+        with rasterio.open(whole) as file:
+            values, west, north = file.read(1), file.transform.c, file.transform.f
+        write_raster(folder / "tiles/a.tif", values[:cut], west, north, cell, crs)
+        write_raster(folder / "tiles/b.tif", values[cut:], west, north - cut * cell, cell, crs)
+        sector = {"lat": lat, "lon": lon, "antenna": "sector", "azimuth_deg": (70 + turn) % 360}
+        keys = {
+            "terrain": {"dem": "tiles"},
+            "area": {"range_km": 1.2, "resolution_m": 10},
+            "band": {"first_mhz": 3500},
+        }
+        level = Map(cover(folder, [sector], "level", **keys), "level")
+        return np.array(
+            [
+                level.at(**moved(az + turn, m, lat, lon))
+                for az in range(0, 360, 15)
+                for m in range(300, 1200, 100)
+            ]
+        )
+
+    errors = np.abs(levels(lat, lon, turn, crs, cut) - levels(0.0, 3.0, 0, "EPSG:4326", 150))
+    assert np.median(errors) < 0.3
+    assert np.percentile(errors, 90) < 1.5

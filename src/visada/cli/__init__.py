@@ -6,6 +6,7 @@ import typer
 
 from visada.cli import (
     cell,
+    check,
     coexist,
     groups,
     init,
@@ -36,6 +37,7 @@ for _command in (
     sites.sites,
     coexist.coexist,
     satellites.satellites,
+    check.check,
     solve.solve,
 ):
     app.command()(_command)

@@ -41,7 +41,14 @@ def run_job(
     if as_json:
         print(json.dumps(result.summary, indent=2))
     else:
-        print_result("\n".join([*describe(result.summary), f"Results are in {result.folder}"]))
+        print_result(
+            "\n".join(
+                [
+                    *describe(result.summary),
+                    *[f"Results are in {result.folder}"] * ("output" in arguments),
+                ]
+            )
+        )
     if missed:
         _tell(f"error: {missed}")
         raise typer.Exit(missed.exit_status)

@@ -11,7 +11,15 @@ from typing import NamedTuple, TypeVar
 from pyproj import CRS
 
 from visada.errors import InputError, raise_problems, some, suggest
-from visada.readers.quantities import UNITS, fold, parse_coordinate, parse_number, parse_quantity
+from visada.readers.quantities import (
+    PACKED,
+    UNITS,
+    fold,
+    parse_coordinate,
+    parse_number,
+    parse_quantity,
+    unpack_dms,
+)
 from visada.readers.tables import Row, Table, read_table
 from visada.running import Run
 
@@ -44,6 +52,8 @@ class Source(NamedTuple):
 
     header: str
     unit: str = ""
+    sign: str = ""
+    """A key of `_SIGNS`."""
 
 
 class TableKeys(NamedTuple):
@@ -60,31 +70,61 @@ LAT, LON = (
     Column("lon", "longitude longitud long lng", "ew"),
 )
 HEIGHT = Column(
-    "height_m", "height height_agl agl antenna_height altura altura_antena", "m", 0.01, 3000
+    "height_m",
+    "height height_agl agl antenna_height altura altura_antena height_above_ground mast_height",
+    "m",
+    0.01,
+    3000,
 )
-HEIGHT_AMSL = Column("height_amsl_m", "height_amsl amsl height_asl", "m", -500, 12000)
-POWER = Column("power_dbm", "tx_power potencia potencia_tx", "dbm", -60, 100)
+HEIGHT_AMSL = Column(
+    "height_amsl_m", "height_amsl amsl height_asl height_above_sea_level", "m", -500, 12000
+)
+POWER = Column(
+    "power_dbm",
+    "tx_power transmit_power output_power potencia potencia_tx potencia_transmissao "
+    "potencia_transmision",
+    "dbm",
+    -60,
+    100,
+)
 GAIN = Column(
     "gain_dbi", "antenna_gain ganho ganancia ganho_antena ganancia_antena", "dbi", -30, 70
 )
 LOSS = Column(
-    "loss_db", "losses cable_loss feeder_loss perda perdas perdida perdidas", "db", 0, 100
+    "loss_db",
+    "losses cable_loss feeder_loss perda perdas perdida perdidas perda_cabo perdas_cabo "
+    "perdida_cable",
+    "db",
+    0,
+    100,
 )
 ANTENNA, SITE = (
     Column("antenna", "antena"),
-    Column("site", "sitio site_name site_id estacao estacion"),
+    Column("site", "sitio site_name site_id estacao estacion emplazamiento"),
 )
-BEAMWIDTH = Column("beamwidth_deg", "abertura apertura", "deg", 0.1, 360)
+BEAMWIDTH = Column(
+    "beamwidth_deg", "beam_width abertura apertura largura_feixe ancho_haz", "deg", 0.1, 360
+)
 POLARISATION = Column("polarisation", "polarization pol polarizacao polarizacion")
-CHANNEL, LOCKED = Column("channel", "channels canal"), Column("locked", "travado bloqueado")
+CHANNEL, LOCKED = (
+    Column("channel", "channels canal"),
+    Column("locked", "travado bloqueado fixo fijo"),
+)
 COST = Column("cost", "custo costo coste price", "", 0)
 PRIORITY = Column("priority", "prioridade prioridad", "", 0.001, 1000)
 FREQUENCY = Column("frequency_mhz", "freq frequencia frecuencia", "mhz")
-BANDWIDTH = Column(
-    "bandwidth_mhz", "largura_de_banda largura banda ancho_de_banda", "mhz", 0.005, 10_000
-)
-NOISE_FIGURE = Column("noise_figure_db", "figura_de_ruido", "db", 0, 100)
+BANDWIDTH = Column("bandwidth_mhz", "largura_banda ancho_banda channel_width", "mhz", 0.005, 10_000)
+NOISE_FIGURE = Column("noise_figure_db", "figura_ruido", "db", 0, 100)
+ANY_NAME = "name nome nombre"
 _LABELS = ("sector", "site", "link")  # of a name and a number for one thing, either will do
+_SIGNS: dict[str, Callable[[float], float]] = {
+    "": float,
+    "reversed": lambda v: -v,
+    "positive": abs,
+    "negative": lambda v: -abs(v),
+}
+_SMALL_WORDS = {"de", "da", "do", "del", "la", "of", "the", "en", "em", "in"}
+_SHAPEFILE_NAME = 10  # letters, at most
 _UNIT_NAMES = {"m": "metres", "dbi": "dBi", "mhz": "MHz"}
 
 
@@ -110,7 +150,21 @@ class Sheet:
             )
         self.index: dict[str, int] = {}
         self._units: dict[str, str] = {}
+        self.mapping = mapping
         self._place_columns(mapping)
+        headers = self.table.headers
+        run.files[str(path)] = {
+            **self.table.dialect,
+            "rows": len(self.table.rows),
+            "columns": {
+                name: {"header": headers[at], "unit": self._units[name]}
+                for name, at in sorted(self.index.items(), key=lambda item: item[1])
+            },
+            "defaults": {name: text for name, text in defaults.items() if name in self.columns},
+            "carried": [
+                header for at, header in enumerate(headers) if at not in self.index.values()
+            ],
+        }
         cells = [
             c for row in self.table.rows for c in row.cells if re.fullmatch(r"-?\d+[.,]\d+", c)
         ]
@@ -142,16 +196,20 @@ class Sheet:
         try:
             return parser(text) if text else blank
         except ValueError as error:
-            self.complain(row, f'{name} is "{text[:60]}". {error}')
+            self.complain(row, f'{self._label(name)} is "{text[:60]}". {error}')
             return blank
 
     def number(self, row: Row, name: str, blank: float | None = None) -> float:
         """Return a cell in the column's own unit. With no `blank`, it may not be empty."""
         if blank is None and not self.text(row, name):
-            self.complain(row, f"{name} is empty. Fill it in.")
+            self.complain(row, f"{self._label(name)} is empty. Fill it in.")
         return self.parse(
-            row, name, lambda text: self._number(text, self.columns[name]), blank or 0.0
+            row, name, lambda text: self._number(row, text, self.columns[name]), blank or 0.0
         )
+
+    def quantity(self, row: Row, name: str) -> float:
+        """Return a cell that need not be sound. If it is not, raise `ValueError`."""
+        return self._number(row, self.text(row, name), self.columns[name])
 
     def optional(self, row: Row, name: str) -> float | None:
         return self.number(row, name) if self.text(row, name) else None
@@ -175,13 +233,28 @@ class Sheet:
     def complain(self, row: Row, problem: str) -> None:
         self._problems.append(f"{row.place}: {problem}")
 
-    def _number(self, text: str, column: Column) -> float:
+    def _label(self, name: str) -> str:
+        header = self.table.headers[self.index[name]] if name in self.index else name
+        return name if fold(header) == name else f'{name} (column "{header}")'
+
+    def _number(self, row: Row, text: str, column: Column) -> float:
+        """A default is in Visada's own unit, whatever the header's."""
+        own = column.name in self.index and bool(row.cells[self.index[column.name]])
+        stated = self._units[column.name] if own else column.unit
+        signed = _SIGNS[
+            self.mapping[column.name].sign if own and column.name in self.mapping else ""
+        ]
         if column.unit in ("ns", "ew"):
-            value = parse_coordinate(text, column.unit)
+            value = signed(
+                parse_coordinate(unpack_dms(text) if stated in PACKED else text, column.unit)
+            )
             if abs(value) > (90 if column.unit == "ns" else 180):
-                raise ValueError("That is off the Earth. Give degrees; are lat and lon swapped?")
+                packed = 'For DDMMSS, map it with unit = "dms"; for a projection, name it x or y.'
+                raise ValueError(
+                    "That is off the Earth. "
+                    f"{packed if abs(value) > 360 else 'Are lat and lon swapped?'}"
+                )
             return value
-        stated = self._units.get(column.name, column.unit)
         if not (stated or parse_number(text)[1]):
             if column.unit == "dbm":
                 raise ValueError(
@@ -197,14 +270,21 @@ class Sheet:
             and self._decimal_marks - set(text)
         ):
             raise ValueError("Is that mark a decimal or a thousands separator? Leave it out.")
-        value = parse_quantity(text, column.unit, stated)
+        value = signed(parse_quantity(text, column.unit, stated))
         if not column.low <= value <= column.high:
             raise ValueError(f"It must be from {column.low:g} to {column.high:g}. Check its unit.")
         return value
 
     def _match(self, header: str) -> tuple[str, str] | None:
         """Return the column that a header names, and the unit in it."""
-        words = re.findall(r"[a-z0-9]+|[°%]", fold(header))
+        cut_short = [
+            name
+            for name in self.columns
+            if len(header) == _SHAPEFILE_NAME < len(name) and name.startswith(header.lower())
+        ]
+        spaced = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]{2})", " ", header)
+        words = re.findall(r"[a-z0-9]+|[°%]", fold(cut_short[0] if len(cut_short) == 1 else spaced))
+        words = [word for word in words if word not in _SMALL_WORDS]
         for column in self.columns.values():
             names = (column.name, column.stem, *column.aliases.split())
             for at in range(1, len(words)):
@@ -220,15 +300,18 @@ class Sheet:
     def _place_columns(self, mapping: Mapping[str, Source]) -> None:
         headers, path = self.table.headers, self.table.path
         folded = [fold(header) for header in headers]
-        for name, (header, unit) in mapping.items():
+        for name, (header, unit, _) in mapping.items():
             if fold(header) not in folded:
                 cure = suggest(header, folded)
                 raise InputError(f'{path}: [columns] names "{header}", which is not there. {cure}')
             own = self._match(header)
             self.index[name] = folded.index(fold(header))
             self._units[name] = fold(unit) or (own[1] if own else "") or self.columns[name].unit
-        # A column under Visada's own name wins over one under another.
-        for at in sorted(range(len(headers)), key=lambda at: folded[at] not in self.columns):
+        # A column under Visada's own name wins over one under another, and any over a bare "name".
+        for at in sorted(
+            range(len(headers)),
+            key=lambda at: (folded[at] not in self.columns, folded[at] in ANY_NAME.split()),
+        ):
             name, unit = self._match(headers[at]) or ("", "")
             if at in self.index.values() or name in mapping:
                 continue

@@ -16,7 +16,7 @@ from visada.readers.columns import Column, Sheet, Source, TableKeys
 from visada.readers.positions import PLACE, TABLE_CRS, read_lat_lon, require_place
 from visada.readers.project_file import Document
 from visada.readers.tables import GIS_SUFFIXES
-from visada.readers.text import local_path
+from visada.readers.text import local_path, require_small_archive
 from visada.readers.vectors import POLYGONS, read_features
 from visada.running import Run
 from visada.terrain.grid import WGS84
@@ -25,7 +25,7 @@ from visada.terrain.shapes import Shapes
 from visada.terrain.tiles import Tile, open_tile
 
 _RASTERS = ".tif .tiff .hgt .zip .asc .vrt .img .bil .flt .dem .dt0 .dt1 .dt2 .jp2 .nc"
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", *GIS_SUFFIXES)
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", *(end for end in GIS_SUFFIXES if end != ".zip"))
 
 
 def read_terrain(document: Document, footprints: Shapes | None) -> Terrain:
@@ -36,14 +36,15 @@ def read_terrain(document: Document, footprints: Shapes | None) -> Terrain:
 
     def tiles(key: str, unit: str | None) -> tuple[Tile, ...]:
         paths = [path for name in getattr(keys, key) for path in _expand(document, key, name)]
+        for path in paths:
+            require_small_archive(path)
         found = tuple(open_tile(path, crs, unit) for path in dict.fromkeys(paths))
         for tile in found:
-            metric = tile.crs.is_geographic or tile.crs.axis_info[0].unit_conversion_factor == 1
-            if not (tile.unit_known or metric):
+            if doubt := _doubt_of_unit(tile):
                 cure = "dem_unit" if key == "dem" else "obstacle_unit"
                 raise InputError(
-                    f"{tile.path}: the grid is in feet, and the heights have no stated unit. "
-                    f'Under [terrain], set {cure} = "ft" or "m".'
+                    f"{tile.path}: the heights have no stated unit, and {doubt}. Under "
+                    f'[terrain], set {cure} = "ft" or "m".'
                 )
         return found
 
@@ -110,6 +111,21 @@ def as_numbers(values: NDArray[Any]) -> Floats:
             return np.nan
 
     return np.array([one(value) for value in values.tolist()])
+
+
+def _doubt_of_unit(tile: Tile) -> str | None:
+    if tile.unit_known or tile.crs.is_geographic:
+        return None
+    if tile.crs.axis_info[0].unit_conversion_factor != 1:
+        return "the grid is in feet"
+    datum = tile.crs.datum.name if tile.crs.datum else ""
+    if (
+        datum.startswith(("NAD", "North American"))
+        and not tile.crs.utm_zone
+        and "UTM" not in tile.crs.name
+    ):
+        return "state and county grids in North America often hold feet"
+    return None
 
 
 def _expand(document: Document, key: str, name: str) -> list[Path]:

@@ -28,7 +28,7 @@ _EITHER_END = (
 )
 _EACH_END = (shared.SITE, *PLACE, shared.HEIGHT, shared.HEIGHT_AMSL, *_EITHER_END)
 LINK_COLUMNS = (
-    Column("link", "enlace hop link_name link_id"),
+    Column("link", f"enlace hop link_name link_id {shared.ANY_NAME}"),
     *(column.at_end(end) for end in "ab" for column in _EACH_END),
     *(*_EITHER_END, TABLE_CRS, shared.POLARISATION, shared.CHANNEL, shared.LOCKED),
     *(shared.FREQUENCY, shared.BANDWIDTH, shared.NOISE_FIGURE),
@@ -51,6 +51,7 @@ LINK_COLUMNS = (
     Column("availability_percent", "disponibilidade disponibilidad", "percent", 50, 99.999999),
 )
 _FREQUENCIES_MHZ = (1000, 100_000)
+_MOST_LINKS = 20_000
 _FIRST_GUESS_M = 30.0
 _LONGEST_HOP_M = 500_000
 
@@ -89,6 +90,11 @@ class LinkTable:
             not modulations
         ):
             sheet.require(name)
+        if len(sheet.table.rows) > _MOST_LINKS:
+            raise InputError(
+                f"{path}: there are {len(sheet.table.rows):,} links, and the limit is "
+                f"{_MOST_LINKS:,}. Split the network."
+            )
         links: dict[str, Link] = {}
         for row in sheet:
             if not (name := sheet.text(row, "link")) or name in links:

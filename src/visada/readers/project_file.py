@@ -11,9 +11,11 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import ValidationError
 
 from visada.errors import InputError, raise_problems, suggest
+from visada.readers.in_memory import as_keys
 from visada.readers.schema import ProjectFile, Section
 from visada.readers.text import local_path, read_text
 
+Source = str | PathLike[str] | Mapping[str, Any]
 Value = TypeVar("Value")
 Keys = TypeVar("Keys", bound=Section)
 _PATH_KEYS = (
@@ -25,19 +27,25 @@ _PATH_KEYS = (
 class KeyFile(Generic[Keys]):
     """`usual_name` is the file to look for in a folder."""
 
-    def __init__(self, source: str | PathLike[str], schema: type[Keys], usual_name: str) -> None:
-        self._schema = schema
-        project = Path(source)
-        self.path = project / usual_name if project.is_dir() else project
-        if not self.path.is_file():
-            raise InputError(
-                f"{self.path}: there is no such file. Check the path, or "
-                "start with: visada init DIR"
-            )
-        self._text = re.sub(r"\r\n?", "\n", read_text(self.path)[0])
-        self.inputs = [self.path]
+    def __init__(self, source: Source, schema: type[Keys], usual_name: str) -> None:
+        self._schema, self._text, self.inputs = schema, "", list[Path]()
+        self.path = Path(usual_name) if isinstance(source, Mapping) else Path(source)
+        if not isinstance(source, Mapping):
+            self.path = self.path / usual_name if self.path.is_dir() else self.path
+            if not self.path.is_file():
+                raise InputError(
+                    f"{self.path}: there is no such file. Check the path, or start with: "
+                    "visada init DIR"
+                )
+            self._text = re.sub(r"\r\n?", "\n", read_text(self.path)[0])
+            self.inputs.append(self.path)
         try:
-            self.keys = schema.model_validate(tomllib.loads(self._windows_paths_kept()))
+            given = (
+                as_keys(source, self)
+                if isinstance(source, Mapping)
+                else tomllib.loads(self._windows_paths_kept())
+            )
+            self.keys = schema.model_validate(given)
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{self.path}: this is not valid TOML: {error}. Put text in straight quotes, and "
@@ -135,7 +143,7 @@ class KeyFile(Generic[Keys]):
 class Document(KeyFile[ProjectFile]):
     """A project file."""
 
-    def __init__(self, source: str | PathLike[str]) -> None:
+    def __init__(self, source: Source) -> None:
         super().__init__(source, ProjectFile, "project.toml")
 
 

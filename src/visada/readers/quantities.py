@@ -36,7 +36,7 @@ UNITS: dict[str, dict[str, Convert]] = {
         "dbm": float,
         "dbw": lambda db: db + 30,
         "mw": _watts(1),
-        "w": _watts(1e3),
+        **dict.fromkeys(("w", "watt", "watts"), _watts(1e3)),
         "kw": _watts(1e6),
     },
     "dbi": {"dbi": float, "dbd": lambda db: db + DIPOLE_DBI},
@@ -52,11 +52,15 @@ UNITS: dict[str, dict[str, Convert]] = {
 }
 """By the unit that Visada uses, those that it converts from."""
 
+PACKED = ("dms", "ddmmss", "dddmmss")
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?)\s*(\D*)")
 _ANGLE = re.compile(
     r"([+-]?)\s*([\d.]+)(?:[°od:\s-]+([\d.]+)(?:['’′m:\s-]+([\d.]+))?)?[°od'’′\"”\s]*"
 )
-_YES, _NO = ("yes", "y", "true", "1", "x", "sim", "s", "si"), ("no", "n", "false", "0", "nao", "")
+_YES, _NO = (
+    ("yes", "y", "true", "1", "x", "sim", "s", "si", "verdadeiro", "verdadero"),
+    ("no", "n", "false", "0", "nao", "falso", ""),
+)
 
 
 def fold(text: str) -> str:
@@ -116,6 +120,13 @@ def parse_coordinate(text: str, hemispheres: str) -> float:
         raise ValueError("Its sign and its letter disagree. Keep one of them.")
     negative = found[1] == "-" or side in ("s", "w", "o")
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if negative else 1)
+
+
+def unpack_dms(text: str) -> str:
+    """Return degrees, minutes and seconds that are written as one number, with spaces between."""
+    if not (found := re.fullmatch(r"(\D*)(\d{0,3})(\d\d)(\d\d(?:[.,]\d*)?)(\D*)", text)):
+        raise ValueError("It is not packed degrees, minutes and seconds, such as 1180401.")
+    return f"{found[1]}{found[2] or 0} {found[3]} {found[4]}{found[5]}"
 
 
 def parse_flag(text: str) -> bool:

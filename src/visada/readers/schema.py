@@ -191,6 +191,7 @@ class ModulationSection(Section):
 class ColumnSection(Section):
     column: str
     unit: str = ""
+    sign: Literal["", "reversed", "positive", "negative"] = ""
 
 
 Mappings = dict[

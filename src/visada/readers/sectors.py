@@ -1,5 +1,6 @@
 """The table of sectors, and the table of subscribers."""
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -12,9 +13,11 @@ from visada.network.sector import Mast, Sector, Tuning
 from visada.readers.antennas import AntennaShelf
 from visada.readers.columns import (
     ANTENNA,
+    ANY_NAME,
     BEAMWIDTH,
     CHANNEL,
     COST,
+    FREQUENCY,
     GAIN,
     HEIGHT,
     HEIGHT_AMSL,
@@ -29,18 +32,34 @@ from visada.readers.columns import (
     TableKeys,
 )
 from visada.readers.positions import PLACE, TABLE_CRS, read_position, require_place
-from visada.readers.quantities import fold, parse_channels, parse_flag, parse_polarisations
+from visada.readers.quantities import (
+    DIPOLE_DBI,
+    fold,
+    parse_channels,
+    parse_flag,
+    parse_polarisations,
+)
 from visada.readers.tables import Row
 from visada.running import Run
 
 MOST_SECTORS = 65_000
+_SLANTED = ("x", "slant", "+-45", "±45", "+/-45")
 _ANY_CHANNEL = 9999
 SECTOR_COLUMNS = (
-    Column("sector", "setor sector_name sector_id"),
+    Column("sector", f"setor sector_name sector_id nome_setor nombre_sector {ANY_NAME}"),
     *(SITE, *PLACE, TABLE_CRS, HEIGHT, HEIGHT_AMSL),
     Column("azimuth_deg", "azimute azimut acimut az bearing", "deg", -360, 360),
-    Column("tilt_deg", "downtilt inclinacao inclinacion", "deg", -90, 90),
+    Column(
+        "tilt_deg",
+        "downtilt down_tilt mechanical_tilt inclinacao inclinacion tilt_mecanico",
+        "deg",
+        -90,
+        90,
+    ),
     *(POWER, GAIN, LOSS, ANTENNA, BEAMWIDTH, CHANNEL, POLARISATION, LOCKED),
+    Column("eirp_dbm", "pire", "dbm", -60, 130),
+    Column("erp_dbm", "", "dbm", -60, 130),
+    FREQUENCY,
     Column("carriers", "portadoras", "", 1, 64),
     Column("allowed_channels"),
     Column("barred_channels"),
@@ -67,12 +86,13 @@ def read_sectors(
     sheet = Sheet(path, SECTOR_COLUMNS + more_columns, run, keys)
     require_place(sheet)
     for choices in (
-        "sector",
         "height_m height_amsl_m",
-        "power_dbm",
+        "power_dbm eirp_dbm erp_dbm",
         "gain_dbi antenna",
     ):
         sheet.require(*choices.split())
+    if "site" not in sheet.mapping:
+        sheet.require("sector")
     if len(sheet.table.rows) > MOST_SECTORS:
         raise InputError(f"{path}: there are over {MOST_SECTORS:,} sectors. Split the network.")
     sectors: dict[str, Sector] = {}
@@ -80,8 +100,8 @@ def read_sectors(
     repeats = {
         sheet.text(r, "sector"): _ROLES.get(fold(sheet.text(r, "role"))) for r in sheet.table.rows
     }
-    for row in sheet:
-        name, mast = sheet.text(row, "sector"), read_position(sheet, row, datum)
+    for row, name in zip(sheet, _names(sheet), strict=True):
+        mast, antenna = read_position(sheet, row, datum), _antenna(sheet, row, shelf, run)
         if not name or name in sectors:
             cause = f'"{name}" is also at {sectors[name].place}' if name else "is empty"
             sheet.complain(row, f"sector {cause}. Give each row a name of its own.")
@@ -93,8 +113,8 @@ def read_sectors(
                 azimuth_deg=sheet.number(row, "azimuth_deg", 0) % 360,
                 tilt_deg=sheet.number(row, "tilt_deg", 0),
             ),
-            antenna=_antenna(sheet, row, shelf, run),
-            power_dbm=sheet.number(row, "power_dbm"),
+            antenna=antenna,
+            power_dbm=_power_dbm(sheet, row, antenna),
             loss_db=sheet.number(row, "loss_db", 0),
             tuning=_tuning(sheet, row, band, run if replanning else None),
             parent=_parent(sheet, row, band, repeats),
@@ -112,6 +132,48 @@ def read_subscribers(
     return [
         read_position(sheet, row, subscriber.datum, subscriber.height_m) for row in sheet
     ], sheet
+
+
+def _names(sheet: Sheet) -> list[str]:
+    """A register that is read through [columns] or [defaults] may repeat a name. Number those."""
+    names = [
+        sheet.text(row, "sector" if sheet.has("sector") else "site") for row in sheet.table.rows
+    ]
+    counts, seen = Counter(names), Counter[str]()
+    if ("sector" in sheet.index and "sector" not in sheet.mapping) or len(counts) == len(names):
+        return names
+    sheet.warn("rows that share a name are numbered, as in A-1 and A-2.")
+    for at, name in enumerate(names):
+        seen[name] += 1
+        names[at] = f"{name}-{seen[name]}" if name and counts[name] > 1 else name
+    return names
+
+
+def _power_dbm(sheet: Sheet, row: Row, antenna: Antenna) -> float:
+    for name, more_db in ("eirp_dbm", 0.0), ("erp_dbm", DIPOLE_DBI):
+        if sheet.text(row, name) and not sheet.text(row, "power_dbm"):
+            return (
+                sheet.number(row, name)
+                + more_db
+                - antenna.gain_dbi
+                + sheet.number(row, "loss_db", 0)
+            )
+    return sheet.number(row, "power_dbm")
+
+
+def _channel_by_frequency(sheet: Sheet, row: Row, band: Band) -> tuple[int, ...]:
+    """A frequency stands for the channel, in a table that has no column for that."""
+    try:
+        mhz = sheet.quantity(row, "frequency_mhz")
+    except ValueError:
+        return ()
+    if not 0.9 < mhz / 1000 / band.centre_ghz < 1.1:
+        sheet.warn(
+            "some frequencies are far from [band]. All sectors are computed at "
+            f"{band.centre_ghz:g} GHz."
+        )
+    channel = None if sheet.has("channel") else band.channel_at(mhz)
+    return (channel,) if channel else ()
 
 
 def _parent(sheet: Sheet, row: Row, band: Band, repeats: Mapping[str, bool | None]) -> str | None:
@@ -160,13 +222,20 @@ def _tuning(sheet: Sheet, row: Row, band: Band, replanning: Run | None) -> Tunin
     locked = sheet.parse(row, "locked", parse_flag, False)
     loose = replanning and not locked
     channels = sheet.parse(
-        row, "channel", partial(parse_channels, most=_ANY_CHANNEL) if loose else read_channels, none
+        row,
+        "channel",
+        partial(parse_channels, most=_ANY_CHANNEL) if loose else read_channels,
+        _channel_by_frequency(sheet, row, band),
     )
     count = sheet.number(row, "carriers", max(len(channels), 1))
     only: tuple[str, ...] = band.polarisations if len(band.polarisations) == 1 else ()
     fixed = sheet.parse(row, "fixed_polarisation", read_sides, only)
     any_sides = partial(parse_polarisations, allowed=POLARISATIONS)
-    sides = sheet.parse(row, "polarisation", any_sides if loose else read_sides, fixed)
+    if fold(sheet.text(row, "polarisation")) in _SLANTED:
+        sheet.warn(f"slanted polarisation is taken as {band.polarisations[0]}.")
+        sides = band.polarisations[:1]
+    else:
+        sides = sheet.parse(row, "polarisation", any_sides if loose else read_sides, fixed)
     allowed = set(
         sheet.parse(row, "allowed_channels", read_channels, tuple(range(1, band.channels + 1)))
     )

@@ -45,7 +45,9 @@ def table_keys(document: Document, table: str) -> TableKeys:
     defaults = {name: text for name, text in keys.defaults.items() if name in own}
     if table == "links":
         columns, defaults = columns | keys.link_columns, defaults | keys.link_defaults
-    mapping = {name: Source(source.column, source.unit) for name, source in columns.items()}
+    mapping = {
+        name: Source(source.column, source.unit, source.sign) for name, source in columns.items()
+    }
     return TableKeys(mapping, defaults, read_crs(document, "area.crs", keys.area.crs))
 
 
@@ -53,7 +55,8 @@ def point_keys(document: Document) -> TableKeys:
     """Return the same for a table of points, such as subscribers or candidates."""
     keys = document.keys
     mapping = {
-        name: Source(source.column, source.unit) for name, source in keys.point_columns.items()
+        name: Source(source.column, source.unit, source.sign)
+        for name, source in keys.point_columns.items()
     }
     defaults = {
         name: text for name, text in keys.defaults.items() if name == "crs"

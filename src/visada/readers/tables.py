@@ -6,14 +6,17 @@ import re
 import zipfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from visada.errors import InputError
-from visada.readers.text import read_text
+from visada.errors import InputError, raise_problems
+from visada.readers.quantities import UNITS, fold
+from visada.readers.text import read_text, require_small_archive
 
-GIS_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".kml", ".kmz", ".fgb")
-_HEADER_WITHIN_ROWS = 30
+GIS_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".kml", ".kmz", ".fgb", ".zip")
+_HEADER_WITHIN_ROWS, _MOST_ROWS = 30, 5_000_000
+_UNIT_WORDS = {"", "-", *(unit for units in UNITS.values() for unit in units)}
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufeff\ufffe\uffff]")  # XML forbids most
 
 
@@ -41,6 +44,7 @@ def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
     """Read a table. Its header is the early row with the most names that are `recognised`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
+    require_small_archive(path)
     forms: list[tuple[list[Row], dict[str, str]]]
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         forms = [(rows, {}) for rows in _sheets(path)]
@@ -64,13 +68,26 @@ def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
         )
     (header, *body), dialect = forms[-number][0][-at:], forms[-number][1]
     width = max(i for i, name in enumerate(header.cells) if name) + 1
+    if body and all(fold(cell).strip("()[]") in _UNIT_WORDS for cell in body[0].cells):
+        pairs = zip_longest(header.cells, body.pop(0).cells, fillvalue="")
+        header = Row(
+            header.place,
+            tuple(f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs),
+        )
+    if len(body) > _MOST_ROWS:
+        raise InputError(
+            f"{path}: there are {len(body):,} rows, and the limit is {_MOST_ROWS:,}. Split "
+            "the table."
+        )
+    cause = (
+        "the row has more cells than there are column names. Put quotes around text and decimal "
+        "commas."
+    )
+    raise_problems(
+        [f"{place}: {cause}" for place, cells in body if any(cells[len(header.cells) :])]
+    )
     rows = []
     for place, cells in body:
-        if any(cells[len(header.cells) :]):
-            raise InputError(
-                f"{place}: the row has more cells than there are column names. "
-                "Put quotes around text and decimal commas."
-            )
         width = max(width, max(i for i, cell in enumerate(cells) if cell) + 1)
         rows.append(Row(place, cells))
     if not rows:
@@ -109,20 +126,35 @@ def _sheets(path: Path) -> list[list[Row]]:
     from openpyxl.utils.exceptions import InvalidFileException
 
     try:
-        book = load_workbook(io.BytesIO(path.read_bytes()), data_only=True)
-    except (zipfile.BadZipFile, InvalidFileException, KeyError, OSError) as error:
+        book, formulas = (
+            load_workbook(io.BytesIO(path.read_bytes()), data_only=values)
+            for values in (True, False)
+        )
+    except (zipfile.BadZipFile, InvalidFileException, KeyError, OSError, SyntaxError) as error:
         raise InputError(
             f"{path}: cannot be read as a workbook. Save it again as .xlsx."
         ) from error
-    return [
-        [
-            row
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1)
-            for row in _row(f"{path}, sheet {sheet.title}, row {number}", values)
-        ]
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
-    ]
+    sheets = []
+    for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+        cells = [[cell.value for cell in row] for row in sheet.iter_rows(min_row=1, min_col=1)]
+        for own, row in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows(), strict=False):
+            for value, cell in zip(own, row, strict=False):
+                if cell.data_type == "f" and value.value is None and value.data_type == "n":
+                    raise InputError(
+                        f"{path}, sheet {sheet.title}, cell {cell.coordinate}: the formula "
+                        "has no stored result. Open the file in a spreadsheet, and save it."
+                    )
+        for span in sheet.merged_cells.ranges:  # a value that spans several rows is in each
+            for row in cells[span.min_row : span.max_row] if span.min_col == span.max_col else ():
+                row[span.min_col - 1] = cells[span.min_row - 1][span.min_col - 1]
+        sheets.append(
+            [
+                row
+                for number, values in enumerate(cells, 1)
+                for row in _row(f"{path}, sheet {sheet.title}, row {number}", values)
+            ]
+        )
+    return sheets
 
 
 def _layer(path: Path) -> list[Row]:
@@ -137,7 +169,7 @@ def _layer(path: Path) -> list[Row]:
     lon, lat = transformer(features.crs, WGS84).transform(
         shapely.get_x(points), shapely.get_y(points)
     )
-    stale = ("lat", "lon", "latitude", "longitude")
+    stale = ("lat", "lon", "long", "lng", "latitude", "longitude", "latitud", "longitud")
     columns = {
         name: values for name, values in features.columns.items() if name.lower() not in stale
     }

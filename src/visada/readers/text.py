@@ -1,11 +1,14 @@
 """Text files in the encodings that planners' tools write."""
 
 import codecs
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 from visada.errors import InputError
 
 LARGEST_TEXT_BYTES = 500_000_000
+_LARGEST_ARCHIVE_BYTES = 1_000_000_000
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +21,8 @@ def read_text(path: Path) -> tuple[str, str]:
     try:
         if path.stat().st_size > LARGEST_TEXT_BYTES:
             raise InputError(
-                f"{path}: the file is over 500 MB. Check that it is the one you meant."
+                f"{path}: the file has {path.stat().st_size / 1e6:,.0f} MB, and the limit is "
+                "500 MB. Check that it is the one you meant."
             )
         data = path.read_bytes()
     except OSError as error:
@@ -33,6 +37,18 @@ def read_text(path: Path) -> tuple[str, str]:
         except UnicodeError:
             continue
     raise InputError(f"{path}: the text is damaged. Save the file again as UTF-8.")
+
+
+def require_small_archive(path: Path) -> None:
+    """Refuse a zip file, such as a workbook or a KMZ, that would swell beyond the limit."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        if (
+            size := sum(member.file_size for member in archive.infolist())
+        ) > _LARGEST_ARCHIVE_BYTES:
+            raise InputError(
+                f"{path}: it unpacks to {size / 1e9:,.1f} GB, and the limit is "
+                f"{_LARGEST_ARCHIVE_BYTES / 1e9:g} GB. Unpack it, or split it."
+            )
 
 
 def numbered_lines(path: Path) -> list[tuple[str, str]]:

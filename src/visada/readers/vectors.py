@@ -9,10 +9,23 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from visada.errors import InputError, some
+from visada.readers.text import require_small_archive
+from visada.terrain.grid import WGS84
 from visada.terrain.shapes import Geometries
 
 POINTS, LINES, POLYGONS = (0, 4), (1, 5), (3, 6)
 """Shapely's type numbers, single and multiple."""
+_KML_OWN = (
+    "timestamp",
+    "begin",
+    "end",
+    "altitudeMode",
+    "tessellate",
+    "extrude",
+    "visibility",
+    "drawOrder",
+    "icon",
+)
 
 
 class Features(NamedTuple):
@@ -39,6 +52,7 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
     word = " or ".join(words)
     if not path.exists():
         raise InputError(f"{path}: there is no such file. Check the path.")
+    require_small_archive(path)
     try:
         layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
         fitting = [name for name, kind in layers if any(w in kind.lower() for w in words)] or [
@@ -46,6 +60,8 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
         ]
         if not layers:
             raise InputError(f"{path}: the file is empty of shapes. Draw at least one {word}.")
+        if path.suffix.lower() in (".kml", ".kmz") and layer is None:
+            return _placemarks(path, len(layers), kinds, word)
         if layer is None and len(fitting) != 1:
             raise InputError(
                 f"{path}: there are {len(fitting)} layers that could be meant ({some(fitting)}). "
@@ -66,3 +82,28 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
     if not np.isin(shapely.get_type_id(geometries[present]), kinds).all():
         raise InputError(f"{path}: the layer must hold only {word} shapes. Remove the others.")
     return Features(geometries, dict(zip(meta["fields"], values, strict=True)), CRS(meta["crs"]))
+
+
+def _placemarks(path: Path, folders: int, kinds: tuple[int, ...], word: str) -> Features:
+    """Google Earth files keep shapes of all kinds, in any folders. Gather those that fit."""
+    from pyogrio.raw import read
+
+    shapes, rows = [], []
+    for number in range(folders):
+        meta, _, wkb, values = read(path, layer=number, force_2d=True)
+        for n, shape in enumerate(shapely.from_wkb(wkb, on_invalid="fix")):
+            if shapely.get_type_id(shape) in kinds:
+                shapes.append(shape)
+                rows.append(
+                    {name: own[n] for name, own in zip(meta["fields"], values, strict=True)}
+                )
+    if not shapes:
+        raise InputError(f"{path}: the file is empty of {word} shapes. Draw at least one.")
+    names = [
+        name for name in dict.fromkeys(name for row in rows for name in row) if name not in _KML_OWN
+    ]
+    return Features(
+        np.array(shapes),
+        {name: np.array([row.get(name) for row in rows], object) for name in names},
+        WGS84,
+    )

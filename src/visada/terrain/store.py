@@ -16,17 +16,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from filelock import BaseFileLock, FileLock, Timeout
 
 from visada.compiled import kernel
-from visada.errors import VisadaError
+from visada.errors import InputError, VisadaError
 from visada.propagation.checks import Floats
 from visada.running import Run
 from visada.terrain.grid import Window
 from visada.terrain.rays import UNKNOWN
 from visada.terrain.sweep import Codes
 
-_LIMIT_BYTES = 20 << 30
-_IN_USE_S = 6 * 3600
+_USUAL_LIMIT_GB = 20
 
 
 class Kept(NamedTuple):
@@ -78,6 +78,11 @@ class Store:
             )
             self._folder = Path(tempfile.mkdtemp(prefix="visada-"))
             weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        lease = FileLock(
+            self._folder / f"{time.time_ns()}_{uuid.uuid4().hex}.lease", thread_local=False
+        )
+        lease.acquire()
+        weakref.finalize(self, _end_lease, lease)
         self._prune()
 
     def fetch(self, facts: object, window: Window, make: Callable[[], Codes]) -> Kept:
@@ -99,22 +104,52 @@ class Store:
             draft.write_bytes(values.data)
             with suppress(PermissionError):  # on Windows, another run holds the same trace open
                 draft.replace(path)
+        except OSError as error:
+            raise VisadaError(
+                f"{self._folder}: a trace could not be kept ({error.strerror}). Free some "
+                "space, or set VISADA_CACHE_DIR."
+            ) from error
         finally:
             draft.unlink(missing_ok=True)
         return Kept(path, window, fresh=True)
 
     def _prune(self) -> None:
         """Remove the traces used longest ago, beyond the limit, but none that a run may hold."""
-        entries, total = [], 0
+        entries, total, limit, held_since = [], 0, _limit_bytes(), self._oldest_lease_s()
         for path in (*self._folder.glob("*.trace"), *self._folder.glob("*.draft")):
             with suppress(OSError):
                 entries.append((path.stat(), path))
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             total += status.st_size
-            unwanted = total > _LIMIT_BYTES or path.suffix == ".draft"
-            if unwanted and status.st_mtime < time.time() - _IN_USE_S:
+            unwanted = total > limit or path.suffix == ".draft"
+            if unwanted and status.st_mtime < held_since - 0.1:
                 with suppress(OSError):
                     path.unlink()
+
+    def _oldest_lease_s(self) -> float:
+        """Return when the oldest living run began. A run touches each trace that it uses."""
+        for path in sorted(self._folder.glob("*.lease")):
+            try:
+                lease = FileLock(path, timeout=0)
+                lease.acquire()
+                _end_lease(lease)
+            except (Timeout, OSError):
+                return int(path.name.split("_")[0]) / 1e9
+        return time.time()
+
+
+def _end_lease(lease: BaseFileLock) -> None:
+    lease.release()
+    with suppress(OSError):
+        Path(lease.lock_file).unlink()
+
+
+def _limit_bytes() -> float:
+    text = os.environ.get("VISADA_CACHE_GB") or _USUAL_LIMIT_GB
+    try:
+        return float(text) * 1e9
+    except ValueError:
+        raise InputError(f'VISADA_CACHE_GB is "{text}". Give a number of gigabytes.') from None
 
 
 def cache_folder() -> Path:

@@ -22,14 +22,14 @@ from visada.readers.schema import CellSection
 from visada.running import Run
 from visada.studies.cell import AVAILABILITIES, CLEAR, Cell
 from visada.workflows.conclusion import conclude
-from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.result import Location, Result, Source, output_folder
 from visada.writers.cell import cell_sections
 from visada.writers.folder import staged
 from visada.writers.tables import write_rows
 
 
 def cell(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     sector: str | None = None,

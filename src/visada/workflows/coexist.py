@@ -21,7 +21,7 @@ from visada.studies.coexistence.flux import Flux, border_flux
 from visada.studies.coexistence.neighbour import Harm, find_harm
 from visada.terrain.grid import Window
 from visada.workflows.conclusion import conclude
-from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.result import Location, Result, Source, output_folder
 from visada.workflows.study import Study
 from visada.writers.coexistence import border_layer, coexistence_section, receiver_layer
 from visada.writers.features import sector_layer, site_layer
@@ -33,7 +33,7 @@ from visada.writers.tables import filled_in, write_csv, write_rows
 
 
 def coexist(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     border: Location | None = None,

@@ -1,5 +1,6 @@
 """A study's results, gathered piece by piece into a draft folder."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -50,10 +51,16 @@ class Delivery:
     def add_plan(self, search: dict[str, Any]) -> None:
         """Write the user's table with the plan filled in."""
         sheet = self._study.project.sheet
-        cells = {
+        cells: dict[str, list[Any]] = {
             name: [" ".join(map(str, sector[f"{name}s"])) for sector in self._sectors]
             for name in ("channel", "polarisation")
         }
+        if "frequency_mhz" in sheet.index and not sheet.has("channel"):
+            firsts = (
+                self._study.scenario.band.frequency_mhz(own[0].channel) if own else math.nan
+                for own in self._plan
+            )
+            cells["frequency_mhz"] = [sheet.in_own_unit("frequency_mhz", mhz) for mhz in firsts]
         write_csv(
             self._draft / "plan.csv",
             filled_in(sheet.table.columns, sheet.index, cells),

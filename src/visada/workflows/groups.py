@@ -25,7 +25,7 @@ from visada.studies.groups.network import Network
 from visada.studies.groups.search import grow, plan_groups
 from visada.workflows.choosing import Request, count_retuned
 from visada.workflows.delivery import Delivery
-from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.result import Location, Result, Source, output_folder
 from visada.workflows.study import Study
 from visada.writers.folder import staged
 
@@ -34,7 +34,7 @@ _RAIN_MATTERS_GHZ = 10
 
 
 def groups(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     table: Location | None = None,

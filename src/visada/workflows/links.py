@@ -28,7 +28,7 @@ from visada.studies.links.results import describe_link, describe_routes
 from visada.studies.links.search import angle_rules, broken_rules, plan_links
 from visada.workflows.choosing import Request
 from visada.workflows.conclusion import conclude
-from visada.workflows.result import Location, Result, missed, output_folder
+from visada.workflows.result import Location, Result, Source, missed, output_folder
 from visada.writers.folder import refuse_overwrite, staged
 from visada.writers.gis import write_gis
 from visada.writers.links import link_layers, link_sections
@@ -38,7 +38,7 @@ _WORK_PER_LINK, _MOST_WORK = 4e7, 2e10
 
 
 def links(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     table: Location | None = None,

@@ -14,13 +14,13 @@ from visada.workflows.choosing import Request, choose_plan, read_goal
 from visada.workflows.delivery import Delivery
 from visada.workflows.groups import choose_for_groups
 from visada.workflows.links import assign_links
-from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.result import Location, Result, Source, output_folder
 from visada.workflows.study import Study
 from visada.writers.folder import refuse_overwrite, staged
 
 
 def plan(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     table: Location | None = None,
@@ -61,7 +61,7 @@ def plan(
 
 
 def assign(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     table: Location | None = None,
@@ -79,7 +79,7 @@ def assign(
     Parameters
     ----------
     project
-        A project file, or a folder with `project.toml`.
+        A project file, a folder with `project.toml`, or a dictionary of the same keys.
     output
         The folder for the results; by default `results`, beside the project file.
     table
@@ -108,7 +108,7 @@ def assign(
 
 
 def draw_coverage(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     table: Location | None = None,

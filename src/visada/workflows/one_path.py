@@ -17,14 +17,14 @@ from visada.network.sector import Mast
 from visada.readers.project import read_project
 from visada.readers.project_file import Document
 from visada.running import Run
-from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.result import Location, Result, Source, output_folder
 from visada.workflows.study import Study
 from visada.writers.folder import staged, write_json
 from visada.writers.tables import write_csv
 
 
 def profile(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     to: Sequence[float],

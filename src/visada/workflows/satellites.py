@@ -9,14 +9,14 @@ from visada.readers.satellites import read_study
 from visada.running import Progress, Run
 from visada.studies.satellites.results import simulate
 from visada.workflows.conclusion import conclude
-from visada.workflows.result import Location, Result, output_folder
+from visada.workflows.result import Location, Result, Source, output_folder
 from visada.writers.folder import staged
 from visada.writers.satellites import TITLES, satellite_sections
 from visada.writers.tables import write_csv
 
 
 def satellites(
-    study: Location,
+    study: Source,
     output: Location | None = None,
     *,
     seed: int = 0,

@@ -23,7 +23,7 @@ from visada.studies.sites.choice import Aim, choose_sites
 from visada.studies.sites.sight import Sight
 from visada.terrain.grid import Window
 from visada.workflows.conclusion import conclude
-from visada.workflows.result import Location, Result, missed, output_folder
+from visada.workflows.result import Location, Result, Source, missed, output_folder
 from visada.workflows.site_table import write_sectors
 from visada.writers import qml
 from visada.writers.features import UNSERVED, graded_layer, mast_layer
@@ -37,7 +37,7 @@ from visada.writers.tables import write_rows
 
 
 def sites(
-    project: Location,
+    project: Source,
     output: Location | None = None,
     *,
     target: float | None = None,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from visada.errors import InputError, suggest
-from visada.network.antenna import Antenna
+from visada.network.antenna import Antenna, beam_deg
 from visada.network.measured_pattern import Cut, MeasuredPattern
 from visada.network.reference_patterns import BUILT_IN, reference_pattern
 from visada.readers.antennas.cuts import Datasheet
@@ -68,6 +68,12 @@ def read_antenna(path: Path, frequency_ghz: float, run: Run) -> Datasheet:
     if reader is None:
         reader = read_nsma if "PATCUT" in read_text(path)[0].upper() else read_msi
     sheet = _upright(reader(path, frequency_ghz))
+    run.files[str(path)] = {
+        "format": reader.__name__.removeprefix("read_"),
+        "gain_dbi": sheet.gain_dbi,
+        "beam_deg": beam_deg(sheet.pattern)[1],
+        "tilt_deg": 0 - sheet.pattern.peak_deg[1],
+    }
     for note in sheet.notes:
         run.warn(f"{path}: {note}")
     if sheet.frequency_ghz and not 0.67 < sheet.frequency_ghz / frequency_ghz < 1.5:

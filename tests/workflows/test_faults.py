@@ -1,0 +1,85 @@
+"""Real processes that are killed, run out of room, or share a cache."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import visada
+
+from support import cover, moved, project
+
+DYING = """
+import os, pathlib, sys, visada
+replace, left = pathlib.Path.replace, [int(sys.argv[2])]
+def dying(source, target):
+    left[0] -= "visada-draft" in f"{source}{target}"
+    return replace(source, target) if left[0] else os._exit(9)
+pathlib.Path.replace = dying
+visada.draw_coverage(sys.argv[1], maps="level", report=False)
+"""
+
+
+def contents(folder):
+    return {p.name: p.read_bytes() for p in folder.iterdir() if p.is_file()}
+
+
+@pytest.mark.parametrize("moves", [1, 4, 9])
+def test_a_killed_run_never_mixes_files_and_the_next_one_tidies_up(tmp_path, moves):
+    folder = cover(tmp_path, maps="level").folder
+    before = contents(folder)
+    project(tmp_path, [{"power_dbm": 0}])
+    assert subprocess.run([sys.executable, "-c", DYING, tmp_path, str(moves)]).returncode == 9
+    left = contents(folder)
+    assert left == before or "summary.json" not in left
+    assert (
+        len({left[name] == before[name] for name in ("level.tif", "network.gpkg") if name in left})
+        < 2
+    )
+    with pytest.raises(visada.InputError):
+        visada.draw_coverage(tmp_path, subscribers=tmp_path / "absent.csv")
+    assert contents(folder) == before
+    assert not list(folder.glob(".visada-draft-*"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there is no limit on file size to set")
+@pytest.mark.parametrize("kilobytes", [20, 300, 1500])
+def test_a_full_disk_leaves_the_last_results(tmp_path, kilobytes):
+    import resource
+
+    folder = cover(tmp_path).folder
+    before = contents(folder)
+    done = subprocess.run(
+        [sys.executable, "-m", "visada", "coverage", tmp_path],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (kilobytes << 10,) * 2),
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, "Traceback" in done.stderr) == (1, False)
+    assert "Free some space" in done.stderr
+    assert contents(folder) == before
+
+
+def test_a_users_file_with_a_results_name_is_kept(tmp_path):
+    (tmp_path / "results").mkdir()
+    (tmp_path / "results/level.tif").write_text("mine")
+    cover(tmp_path, maps="level")
+    folder = cover(tmp_path, maps="level").folder
+    assert [path.read_text() for path in folder.glob("*earlier*")] == ["mine"]
+
+
+def test_two_runs_share_a_cache_with_no_room(tmp_path):
+    path = project(tmp_path, [moved(90, 300 * n) for n in range(6)])
+    own = os.environ | {"VISADA_CACHE_DIR": str(tmp_path / "cache"), "VISADA_CACHE_GB": "0"}
+    command = [sys.executable, "-m", "visada", "coverage", path, "--maps", "sinr", "--no-report"]
+    runs = [
+        subprocess.Popen([*command, "-o", tmp_path / n], env=own, stdout=subprocess.DEVNULL)
+        for n in "ab"
+    ]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert (tmp_path / "a/sinr.tif").read_bytes() == (tmp_path / "b/sinr.tif").read_bytes()
+    project(tmp_path)
+    subprocess.run(command, env=own, check=True, capture_output=True)
+    assert len(list(Path(own["VISADA_CACHE_DIR"]).rglob("*.*"))) == 1
