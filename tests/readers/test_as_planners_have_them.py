@@ -13,6 +13,7 @@ from pyproj import Transformer
 
 import visada
 from visada.readers.links import read_links
+from visada.readers.neighbour import read_border
 from visada.readers.project import read_project
 from visada.readers.project_file import Document
 from visada.readers.quantities import parse_coordinate, unpack_dms
@@ -337,3 +338,12 @@ def test_check_says_how_all_was_read_and_writes_nothing(tmp_path):
     assert read["columns"]["height_m"] == {"header": "Altura (ft)", "unit": "ft"}
     assert summary["map"]["area_km2"] == pytest.approx(7.07, abs=0.03)
     assert sorted(p.name for p in path.iterdir()) == ["project.toml", "sectors.csv"]
+
+
+def test_geojson_in_utf16_is_read_and_in_metres_is_refused(tmp_path):
+    line = '{"type": "LineString", "coordinates": [[%d, 34], [%d, 35]]}'
+    (tmp_path / "b.geojson").write_text(line % (-118, -118), "utf-16")
+    assert shapely.length(read_border(tmp_path / "b.geojson").geometries) == pytest.approx([1])
+    (tmp_path / "b.geojson").write_text(line % (380_000, 390_000))
+    with pytest.raises(visada.InputError, match="off the Earth"):
+        read_border(tmp_path / "b.geojson")

@@ -124,6 +124,7 @@ _SIGNS: dict[str, Callable[[float], float]] = {
     "negative": lambda v: -abs(v),
 }
 _SMALL_WORDS = {"de", "da", "do", "del", "la", "of", "the", "en", "em", "in"}
+_BLANKS = ("-", "–", "—", "n/a", "null")
 _SHAPEFILE_NAME = 10  # letters, at most
 _UNIT_NAMES = {"m": "metres", "dbi": "dBi", "mhz": "MHz"}
 
@@ -187,8 +188,12 @@ class Sheet:
         raise_problems(self._problems)
 
     def text(self, row: Row, name: str) -> str:
+        return self.own_text(row, name) or self._defaults.get(name, "")
+
+    def own_text(self, row: Row, name: str) -> str:
+        """Return the row's own cell. A dash or the like is a blank."""
         own = row.cells[self.index[name]] if name in self.index else ""
-        return own or self._defaults.get(name, "")
+        return "" if own.lower() in _BLANKS and name not in _LABELS else own
 
     def parse(self, row: Row, name: str, parser: Callable[[str], Value], blank: Value) -> Value:
         """Return a cell's value, or `blank` if it is empty or has a problem."""
@@ -239,7 +244,7 @@ class Sheet:
 
     def _number(self, row: Row, text: str, column: Column) -> float:
         """A default is in Visada's own unit, whatever the header's."""
-        own = column.name in self.index and bool(row.cells[self.index[column.name]])
+        own = bool(self.own_text(row, column.name))
         stated = self._units[column.name] if own else column.unit
         signed = _SIGNS[
             self.mapping[column.name].sign if own and column.name in self.mapping else ""

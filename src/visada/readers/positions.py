@@ -60,7 +60,7 @@ def read_position(
         _name(HEIGHT, end),
         _name(HEIGHT_AMSL, end),
     )
-    own = {name for name in (above, amsl) if name in sheet.index and row.cells[sheet.index[name]]}
+    own = {name for name in (above, amsl) if sheet.own_text(row, name)}
     if not sheet.text(row, amsl) or own == {above}:
         return Mast(lat=lat, lon=lon, height_m=sheet.number(row, above, height_m), datum=datum)
     if above in own:

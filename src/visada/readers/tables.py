@@ -106,7 +106,7 @@ def _text(value: object) -> str:
     if value is None or value != value:
         return ""
     text = str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-    return _UNPRINTABLE.sub("", text)
+    return _UNPRINTABLE.sub("", text).replace("\xa0", " ")
 
 
 def _split(path: Path, text: str, delimiter: str) -> list[Row]:

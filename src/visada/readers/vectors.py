@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from visada.errors import InputError, some
-from visada.readers.text import require_small_archive
+from visada.readers.text import LARGEST_TEXT_BYTES, read_text, require_small_archive
 from visada.terrain.grid import WGS84
 from visada.terrain.shapes import Geometries
 
@@ -53,8 +53,14 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
     if not path.exists():
         raise InputError(f"{path}: there is no such file. Check the path.")
     require_small_archive(path)
+    text = path.suffix.lower() in (".geojson", ".json")
+    source = (
+        path
+        if not text or path.stat().st_size > LARGEST_TEXT_BYTES
+        else read_text(path)[0].encode()
+    )
     try:
-        layers = [(name, kind) for name, kind in pyogrio.list_layers(path) if kind]
+        layers = [(name, kind) for name, kind in pyogrio.list_layers(source) if kind]
         fitting = [name for name, kind in layers if any(w in kind.lower() for w in words)] or [
             n for n, _ in layers
         ]
@@ -67,9 +73,14 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
                 f"{path}: there are {len(fitting)} layers that could be meant ({some(fitting)}). "
                 f"Save the one {word} layer that you need in a file of its own."
             )
-        meta, _, wkb, values = pyogrio.raw.read(path, layer=layer or fitting[0], force_2d=True)
+        meta, _, wkb, values = pyogrio.raw.read(
+            source, layer=None if text else layer or fitting[0], force_2d=True
+        )
     except (DataSourceError, DataLayerError) as error:
-        raise InputError(f"{path}: cannot be read as a GIS layer ({error}).") from error
+        raise InputError(
+            f"{path}: cannot be read as a GIS layer ({error}). Open it in QGIS, and export it "
+            "again."
+        ) from error
     if wkb is None or not len(wkb):
         raise InputError(f"{path}: the layer is empty. Draw at least one {word}.")
     if not meta["crs"] or not (CRS(meta["crs"]).is_geographic or CRS(meta["crs"]).is_projected):
@@ -81,6 +92,12 @@ def read_features(path: Path, kinds: tuple[int, ...], layer: str | None = None) 
         raise InputError(f"{path}: the layer is empty. Draw at least one {word}.")
     if not np.isin(shapely.get_type_id(geometries[present]), kinds).all():
         raise InputError(f"{path}: the layer must hold only {word} shapes. Remove the others.")
+    farthest = np.abs(shapely.get_coordinates(geometries)).max(axis=0)
+    if not np.all(farthest <= ((360, 90) if CRS(meta["crs"]).is_geographic else 1e9)):
+        raise InputError(
+            f"{path}: some coordinates are off the Earth in its CRS, {CRS(meta['crs']).name}. "
+            "Assign it the right one, with longitude first."
+        )
     return Features(geometries, dict(zip(meta["fields"], values, strict=True)), CRS(meta["crs"]))
 
 
