@@ -46,12 +46,16 @@ class Run:
             self._progress(stage, share)
 
     def map(
-        self, stage: str | None, task: Callable[[Item], Outcome], items: Sequence[Item]
+        self,
+        stage: str | None,
+        task: Callable[[Item], Outcome],
+        items: Sequence[Item],
+        threads: int | None = None,
     ) -> Iterator[Outcome]:
         """Yield each item's outcome in order, with only a few in memory at a time."""
         self.report(stage, 0)
         pending: deque[Future[Outcome]] = deque()
-        pool = ThreadPoolExecutor(self.threads)
+        pool = ThreadPoolExecutor(threads or self.threads)
         try:
             for done in range(len(items)):
                 ahead = items[done + len(pending) : done + 3 * self.threads]

@@ -162,3 +162,24 @@ def test_an_empty_border(tmp_path, features):
     )
     with pytest.raises(visada.InputError, match="is empty"):
         visada.coexist(project(tmp_path), border=tmp_path / "b.geojson")
+
+
+def test_a_sector_with_no_channel_harms_on_any_and_from_afar(tmp_path):
+    theirs = (
+        SECTOR
+        | moved(0, 65e3)
+        | {"sector": "N", "gain_dbi": 45, "channel": 3, "polarisation": "H", "height_m": 300}
+    )
+    path = project(tmp_path, [{"channel": None, "power_dbm": 35, "height_m": 300}])
+    (row,) = visada.coexist(
+        path, neighbour=write_rows(tmp_path / "n.csv", [theirs]), report=False
+    ).summary["receivers"]
+    assert row["i_over_n_db"] == pytest.approx(90 - 121.39 - 36.26 - 6.5 + 93.53, abs=0.1)
+
+
+def test_the_far_side_of_a_border_counts(tmp_path):
+    sector = {"antenna": "sector", "azimuth_deg": 0, "height_m": 200}
+    both = shapely.MultiLineString([line(62e3), line(-44e3)])
+    assert study(tmp_path, [sector], both)["max_psfd_dbw_m2_mhz"] == pytest.approx(
+        flux_db(62), abs=0.05
+    )

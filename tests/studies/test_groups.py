@@ -193,3 +193,22 @@ def test_rio_on_real_terrain(tmp_path):
     found = visada.assign(file, assignment={"objective": "groups"}, report=False).summary
     assert found["groups"]["count"] == 13
     assert found["assignment"]["final"] >= found["assignment"]["greedy"]
+
+
+def test_a_hill_that_hides_the_worst_placed_terminal_hides_no_others(tmp_path):
+    dem = landscape(
+        tmp_path / "d.tif", lambda e, n: 200.0 * (np.hypot(e + 1500, n) < 200), cells=501
+    )
+    keys, sectors = {"terrain": {"dem": str(dem)}}, [{}, moved(90, 3000)]
+    row = study(tmp_path, sectors, {"heights_m": [30]}, **keys)[1]
+    assert row["i_dbm"] == pytest.approx(
+        24 + 10 - loss_db(1000, 2100), abs=1.5
+    )  # from the near rim
+
+
+def test_a_feeder_that_is_too_weak_on_the_way_up(tmp_path):
+    repeater = moved(0, 40e3) | {"role": "repeater", "parent": "S1", "channel": 9}
+    row = study(tmp_path, [{"power_dbm": 50}, repeater], {"feeder_gain_dbi": 20})[1]
+    assert row["feeder_margin_db"] == pytest.approx(
+        10 + 19 + 10 - loss_db(40e3, 2100) + 106 - 18.3, abs=0.1
+    )

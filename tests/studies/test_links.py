@@ -410,3 +410,45 @@ def test_a_hop_over_a_missing_tile_is_refused(tmp_path):
     ]
     with pytest.raises(visada.InputError, match="no tile covers"):
         design(tmp_path, [hop(moved(0, 0), moved(0, 9000))], f"terrain.dem = {tiles}")
+
+
+@pytest.mark.parametrize("kind", [{"diversity_spacing_mhz": 200}, {"diversity_spacing_m": 12}])
+def test_more_power_never_adds_outage_under_diversity(tmp_path, kind):
+    hops = [
+        hop(
+            moved(0, 0),
+            moved(0, 44e3),
+            100,
+            power_dbm=dbm,
+            frequency_mhz=7575,
+            signature_mhz=6,
+            **kind,
+        )
+        for dbm in range(15, 46, 5)
+    ]
+    outages = [design(tmp_path, [link])[0]["multipath_outage_percent"] for link in hops]
+    assert outages == sorted(outages, reverse=True)
+
+
+def test_the_projects_gases_hold_near_its_band_and_auto_has_a_ceiling(tmp_path):
+    hops = [
+        hop(moved(0, 0), moved(0, 1000), frequency_mhz=60_000),
+        hop(moved(0, 0), moved(0, 90e3), "auto"),
+    ]
+    short, long = design(tmp_path, hops, BAND.format(1) + "propagation.gas_db_per_km = 0.01")
+    assert short["gases_db"] == pytest.approx(14.8, abs=0.1)
+    assert (long["gases_db"], long["height_a_m"]) == (pytest.approx(0.9), 120)
+    assert "clearance" in long["problems"]
+
+
+def test_plans_mind_the_bands_edges_and_other_duplex_spacings(tmp_path):
+    one, two = star(2, 0.5)
+    one |= {"frequency_mhz": 7575, "polarisation": "V", "locked": "yes", "duplex_mhz": 203}
+    found = visada.assign(
+        write(tmp_path, [one, two], BAND.format(6)), assignment={"target": 1}, report=False
+    )
+    assert found.summary["links"][1]["frequency_mhz"] >= 7575 + 42 + 56
+    found = visada.assign(
+        write(tmp_path, [two | {"bandwidth_mhz": 84}], BAND.format(3)), report=False
+    )
+    assert found.summary["links"][0]["frequency_mhz"] == 7603

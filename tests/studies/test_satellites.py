@@ -202,6 +202,7 @@ def test_routes_and_a_projects_links(tmp_path):
         (MOLNIYA.replace("[90,", "[80,"), "span 0 to 90"),
         (MOLNIYA.replace("[0,", "[1,"), "span 0 to 90"),
         (MOLNIYA + "active_above_km = 50000", "never transmit"),
+        (MOLNIYA + "node_step_deg = 0\nanomaly_step_deg = 0", "in one place"),
         (MOLNIYA + "satelites = 2", "Did you mean satellites"),
     ],
 )

@@ -43,6 +43,7 @@ def plan(
     report: options.Report = True,
     kmz: options.Kmz = False,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Choose channels and polarisations, then draw the maps."""
@@ -69,6 +70,7 @@ def assign(
     report: options.Report = True,
     kmz: options.Kmz = False,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Choose channels and polarisations for all rows that are not locked."""
@@ -87,6 +89,7 @@ def coverage(
     report: options.Report = True,
     kmz: options.Kmz = False,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Draw the maps of the plan that is in the table."""

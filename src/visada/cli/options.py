@@ -11,6 +11,9 @@ Output = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
 Threads = Annotated[int | None, Option(help="How many threads to use [default: all cores].")]
+Scheduler = Annotated[
+    str | None, Option(help="Run on this Dask scheduler, such as tcp://host:8786.")
+]
 Seed = Annotated[int, Option(help="The same seed gives the same plan.")]
 Seconds = Annotated[
     float | None, Option(help="Search for this long; the plan then varies by machine.")

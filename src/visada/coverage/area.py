@@ -1,6 +1,6 @@
 """The area to be served, a block at a time: which cells count, and the demand in each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -98,16 +98,18 @@ class ServiceArea:
         on_rim = nearest_m.take(cells) > range_m - scene.grid.cell_m
         return Block(window, inside, cells, receivers, demand.take(cells), on_rim, cell_km2, tally)
 
-    def survey(self) -> Survey:
+    def look(self, window: Window) -> Floats:
+        """Return a block's tally, and its demand in range."""
+        block = self.block(window)
+        warn_of_sea_bed(self.scene.grid, block.receivers.ground_m, self.scene.run)
+        return np.r_[block.tally, block.demand.sum()]
+
+    def survey(self, looks: Iterable[Floats] | None = None) -> Survey:
         """Read the whole area once. Refuse gaps in the terrain, and report what was made up."""
-
-        def look(window: Window) -> Floats:
-            block = self.block(window)
-            warn_of_sea_bed(scene.grid, block.receivers.ground_m, scene.run)
-            return np.r_[block.tally, block.demand.sum()]
-
         scene = self.scene
-        tallies = np.array(list(scene.run.map("Reading the terrain", look, self.windows)))
+        tallies = np.array(
+            list(looks or scene.run.map("Reading the terrain", self.look, self.windows))
+        )
         area, filled, missing, demand, in_range = tallies.sum(axis=0).tolist()
         policy, place = scene.scenario.terrain.missing, scene.scenario.place
         if missing:

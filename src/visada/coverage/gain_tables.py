@@ -10,23 +10,48 @@ from functools import lru_cache
 
 import numpy as np
 
-from visada.compiled import inlined
+from visada.compiled import inlined, unsigned
 from visada.network.antenna import Pattern
 from visada.propagation.checks import Floats
 
 _ACROSS, _UPWARD = 384, 256  # entries on each side of boresight
-_FINE_TABLES = 100
+_FINE_TABLES, _ENVELOPE = 100, 1024
 
 
 @lru_cache(maxsize=16)
 def gain_table(pattern: Pattern, xpd_db: float, detail: float = 1.0) -> Floats:
     """Return linear gains relative to the peak, by elevation, azimuth and (co, cross)."""
-    around, upward = (np.linspace(-1, 1, 2 * int(n * detail) + 1) for n in (_ACROSS, _UPWARD))
-    forward = 1 - 2 * around**2
-    azimuth = np.degrees(np.arctan2(np.copysign(1 - np.abs(forward), around), forward))
-    elevation = np.degrees(np.arctan2(upward * np.abs(upward), 1 - upward**2))
+    azimuth, elevation = _angles_deg(int(_ACROSS * detail), int(_UPWARD * detail))
     gains_db = pattern.gains_db(azimuth[None, :], elevation[:, None], xpd_db)
     return np.exp(np.stack(gains_db, axis=-1).astype(np.float32) * np.float32(math.log(10) / 10))
+
+
+def _angles_deg(across: int, upward: int) -> tuple[Floats, Floats]:
+    """Return the azimuth of each of a table's columns, and the elevation of each of its rows."""
+    right, up = (np.linspace(-1, 1, 2 * n + 1) for n in (across, upward))
+    forward = 1 - 2 * right**2
+    azimuth = np.arctan2(np.copysign(1 - np.abs(forward), right), forward)
+    return np.degrees(azimuth), np.degrees(np.arctan2(up * np.abs(up), 1 - up**2))
+
+
+def envelope_of(table: Floats) -> Floats:
+    """Return the most co-polar gain at or beyond each off-axis angle, by its squared cosine."""
+    azimuth, elevation = map(np.radians, _angles_deg(table.shape[1] // 2, table.shape[0] // 2))
+    off_axis = np.arccos(np.cos(elevation)[:, None] * np.cos(azimuth))
+    envelope = np.zeros(_ENVELOPE + 1, np.float32)
+    further = np.cos(np.minimum(off_axis + 0.02, np.pi))  # an entry reaches to its neighbours
+    np.maximum.at(
+        envelope,
+        (np.maximum(further, 0) ** 2 * _ENVELOPE).astype(int).ravel(),
+        table[..., 0].ravel(),
+    )
+    return np.maximum.accumulate(envelope)
+
+
+@inlined
+def envelope_gain(envelope: Floats, ahead: float, length2: float) -> float:
+    """Return it for a direction: its part along boresight, and the square of its length."""
+    return envelope[unsigned(min(max(ahead, 0.0) ** 2 / (length2 + 1e-30), 1.0) * _ENVELOPE)]
 
 
 def gain_tables(patterns: Sequence[Pattern], xpd_db: float) -> list[Floats]:

@@ -16,6 +16,8 @@ from visada.network.sector import Plan
 from visada.propagation.checks import Floats
 from visada.propagation.rain import Rain, interferer_fade_db
 
+_LEFT_OUT = 0.0023  # of the noise
+
 
 class Spectrum(NamedTuple):
     """A channel plan as tables. A tone is a distinct channel and polarisation in use."""
@@ -50,25 +52,35 @@ def couplings(
     """Yield each sector in reach, its paths, and its co- and cross-polar milliwatts on them.
 
     Repeaters and nodal stations transmit in different halves of the band, so neither reaches the
-    other's subscribers. Paths are left out that, all together, could add no more than a
-    thousandth of the noise (0.004 dB) plus `slack` times the signal.
+    other's subscribers. Paths are left out that, all together, could add no more than
+    0.01 dB to the noise, plus `slack` times the signal.
     """
     scenario, window = scene.scenario, receivers.window
     noise_mw = 10 ** (scenario.subscriber.noise_dbm(scenario.band) / 10)
-    pairs = zip(scene.beams, scenario.sectors, strict=True)
-    all_mw = sum(beam.eirp_mw * sector.tuning.count for beam, sector in pairs)
-    faintest = (1e-3 * noise_mw + slack * service.signal_mw) / all_mw
-    rule = Rule(scenario.area.interference_range_m)
+    near = [
+        s
+        for s, reach in zip(scene.stations, scene.reaches, strict=True)
+        if reach.overlap(window).size
+    ]
+    all_mw = (
+        sum(
+            scene.beams[row].eirp_mw * scenario.sectors[row].tuning.count
+            for s in near
+            for row in s.sectors
+        )
+        or 1
+    )
+    faintest = (_LEFT_OUT * noise_mw + slack * service.signal_mw) / all_mw
+    rule = Rule(scenario.area.interference_range_m, least_gain=faintest, aim=service.aim)
     repeats = np.array([sector.parent is not None for sector in scenario.sectors])
-    for station, reach in zip(scene.stations, scene.reaches, strict=True):
-        if reach.overlap(window).size:
-            paths = find_paths(scene, tracer, station, receivers, rule)
-            paths, gains = keep_audible(scene, service.aim, paths, faintest)
-            for row in station.sectors if paths.receiver.size else ():
-                powers_mw = couple(scene.beams[row], paths, gains)
-                if repeats.any():
-                    powers_mw *= repeats[service.server[paths.receiver]] == repeats[row]
-                yield row, paths, powers_mw
+    for station in near:
+        paths = find_paths(scene, tracer, station, receivers, rule)
+        paths, gains = keep_audible(scene, service.aim, paths, faintest)
+        for row in station.sectors if paths.receiver.size else ():
+            powers_mw = couple(scene.beams[row], paths, gains)
+            if repeats.any():
+                powers_mw *= repeats[service.server[paths.receiver]] == repeats[row]
+            yield row, paths, powers_mw
 
 
 def interference_mw(

@@ -1,6 +1,6 @@
-"""Compose the maps a block at a time, and total their figures on the way."""
+"""One block of the maps, and its figures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,39 +12,41 @@ from visada.coverage.layers import Layer
 from visada.coverage.quality import Values, assess
 from visada.coverage.receivers import Tracer
 from visada.coverage.service import NOBODY, find_service
-from visada.network.sector import Plan
 from visada.terrain.grid import Window
 
 Pictures = dict[str, NDArray[np.number]]
 """A block of each map, as bands, rows and columns."""
 
 
-def draw_maps(
-    area: ServiceArea,
-    tracer: Tracer,
-    plan: Plan,
-    layers: Sequence[Layer],
-    write: Callable[[Window, Pictures], None],
-) -> Tally:
-    """Hand each block to `write`, in order, and return the totals."""
-    scene, spectrum = area.scene, Spectrum.of(plan, area.scene.scenario.band)
-    skip = () if any(layer.rain for layer in layers) else ("rain",)
+def draw_block(
+    area: ServiceArea, tracer: Tracer, spectrum: Spectrum, layers: Sequence[Layer], window: Window
+) -> tuple[Pictures, Tally]:
+    scene, block = area.scene, area.block(window)
+    service = find_service(scene, tracer, block.receivers)
+    served = np.flatnonzero(service.server != NOBODY)
+    everyone = len(served) == len(block.cells)
+    receivers, own = (
+        (block.receivers, service)
+        if everyone
+        else (block.receivers.take(served), service.take(served))
+    )
+    values = assess(
+        scene,
+        tracer,
+        receivers,
+        own,
+        spectrum,
+        () if any(layer.rain for layer in layers) else ("rain",),
+    )
+    values |= {"best_server": own.server + 1, "los_probability": own.unblocked}
+    values |= {"visibility": own.visible_sites, "los_probability_any": 1 - own.all_blocked}
+    pictures = {layer.name: _paint(layer, block, served, values) for layer in layers}
+    return pictures, count_block(scene.scenario, block, served, own, values)
 
-    def draw(window: Window) -> tuple[Pictures, Tally]:
-        block = area.block(window)
-        service = find_service(scene, tracer, block.receivers)
-        served = np.flatnonzero(service.server != NOBODY)
-        own = service.take(served)
-        values = assess(scene, tracer, block.receivers.take(served), own, spectrum, skip)
-        values |= {"best_server": own.server + 1, "los_probability": own.unblocked}
-        values |= {"visibility": own.visible_sites, "los_probability_any": 1 - own.all_blocked}
-        pictures = {layer.name: _paint(layer, block, served, values) for layer in layers}
-        return pictures, count_block(scene.scenario, block, served, own, values)
 
+def add_up(tallies: Iterable[Tally]) -> Tally:
     total: Tally = {}
-    blocks = scene.run.map("Drawing the maps", draw, area.windows)
-    for window, (pictures, tally) in zip(area.windows, blocks, strict=True):
-        write(window, pictures)
+    for tally in tallies:
         total = {name: total.get(name, 0) + amounts for name, amounts in tally.items()}
     return total
 

@@ -8,17 +8,20 @@ from numpy.typing import NDArray
 
 from visada.compiled import kernel
 from visada.coverage.area import GAP_CURES, describe_place
-from visada.coverage.gain_tables import table_gain, table_place
+from visada.coverage.gain_tables import envelope_gain, table_gain, table_place
 from visada.coverage.receivers import Receivers, Tracer
 from visada.coverage.scene import Beam, Scene, Station
 from visada.errors import InputError
 from visada.propagation.checks import Floats
-from visada.terrain.rays import UNKNOWN, Origin, metres
+from visada.terrain.rays import UNKNOWN, Origin, metres, square_metres
 from visada.terrain.sweep import Codes
 
 SHORTEST_PATH_M = 1.0
 _NEPERS_PER_DB = math.log(10) / 10
-_DEEPEST_NEPERS = 500.0  # keeps powers far above the smallest float
+_DEEPEST_NEPERS = 250.0  # keeps powers far above the smallest float
+_NONE, _NO_AIM = np.zeros(0), np.zeros((0, 4), np.float32)
+_LEFT = np.r_[10 ** (-np.arange((UNKNOWN >> 1), dtype=float) / 1000), 1]
+"""The share that diffraction leaves, by half a path's code."""
 
 
 class Paths(NamedTuple):
@@ -41,6 +44,10 @@ class Rule(NamedTuple):
     within_m: float
     only_known: bool = False
     only_clear: bool = False
+    least_gain: Floats = _NONE
+    """If given, by receiver: a path in shadow whose gain cannot reach this is left out."""
+    aim: Floats = _NO_AIM
+    """If given, where each receiver's antenna points. That gain is then through its envelope."""
 
 
 def find_paths(
@@ -48,13 +55,23 @@ def find_paths(
 ) -> Paths:
     scenario, code = scene.scenario, tracer.codes(station, receivers)
     chosen = np.empty(len(code), np.intp)
-    count, unknown = _choose(station.origin, receivers, code, rule, chosen)
+    count, unknown = _choose(
+        station.origin,
+        scene.frame,
+        receivers,
+        code,
+        rule,
+        scene.gain_at_1_m,
+        scene.subscriber_envelope,
+        _LEFT,
+        chosen,
+    )
     if unknown >= 0:
         _report_gap(scene, station, receivers.take(np.array([unknown])))
     chosen, directions = chosen[:count], np.empty((2, 3, count), np.float32)
     paths = Paths(chosen, code[chosen], np.empty(count), np.empty(count), *directions)
     gas_db_per_m = scenario.propagation.gas_db_per_km / 1000
-    _measure(station.origin, scene.frame, receivers, scene.gain_at_1_m, gas_db_per_m, paths)
+    _measure(station.origin, scene.frame, receivers, scene.gain_at_1_m, gas_db_per_m, _LEFT, paths)
     return paths
 
 
@@ -104,20 +121,39 @@ def _report_gap(scene: Scene, station: Station, receiver: Receivers) -> None:
 @kernel
 def _choose(
     origin: Origin,
+    frame: Floats,
     receivers: Receivers,
     code: Codes,
     rule: Rule,
+    fixed: float,
+    envelope: Floats,
+    left: Floats,
     chosen: NDArray[np.intp],
 ) -> tuple[int, int]:
     """List the receivers that meet the rule. Return their count, and one with an unknown path."""
-    (within_m, if_known, if_clear), count, unknown = rule, 0, -1
+    (within_m, if_known, if_clear, least, aim), count, unknown = rule, 0, -1
     for p in range(len(code)):
-        if metres(origin, receivers.row[p] - origin.row, receivers.col[p] - origin.col) <= within_m:
-            chosen[count] = p
-            if code[p] == UNKNOWN:
-                count, unknown = count + (not if_known), p
-            else:
-                count += (code[p] & 1) | (not if_clear)
+        rows, cols = receivers.row[p] - origin.row, receivers.col[p] - origin.col
+        level_m2 = square_metres(origin, rows, cols)
+        if level_m2 > within_m * within_m:
+            continue
+        chosen[count] = p
+        if code[p] == UNKNOWN:
+            count, unknown = count + (not if_known), p
+            continue
+        wanted = not if_clear
+        if len(least):
+            most = fixed * left[code[p] >> 1]
+            if len(aim):
+                east, north = (
+                    -frame[0, 0] * rows - frame[0, 1] * cols,
+                    -frame[1, 0] * rows - frame[1, 1] * cols,
+                )
+                up = origin.amsl_m - receivers.amsl_m[p] - level_m2 * (0.5 / origin.earth_radius_m)
+                ahead = (east * aim[p, 0] + north * aim[p, 1]) * aim[p, 2] + up * aim[p, 3]
+                most *= envelope_gain(envelope, ahead, east * east + north * north + up * up)
+            wanted &= most >= least[p] * level_m2
+        count += (code[p] & 1) | wanted
     return count, unknown
 
 
@@ -128,6 +164,7 @@ def _measure(
     receivers: Receivers,
     fixed: float,
     gas_db_per_m: float,
+    left: Floats,
     paths: Paths,
 ) -> None:
     for q, p in enumerate(paths.receiver):
@@ -135,9 +172,9 @@ def _measure(
         distance_m, rise_m = metres(origin, rows, cols), receivers.amsl_m[p] - origin.amsl_m
         dip_m = distance_m**2 / (2 * origin.earth_radius_m)
         slant_m = max(math.sqrt(distance_m**2 + rise_m**2), SHORTEST_PATH_M)
-        diffraction_db = 0 if paths.code[q] == UNKNOWN else (paths.code[q] >> 1) / 100
-        nepers = min(_NEPERS_PER_DB * (gas_db_per_m * slant_m + diffraction_db), _DEEPEST_NEPERS)
-        paths.distance_m[q], paths.gain[q] = distance_m, fixed * math.exp(-nepers) / slant_m**2
+        past_gases = math.exp(-min(_NEPERS_PER_DB * gas_db_per_m * slant_m, _DEEPEST_NEPERS))
+        paths.distance_m[q] = distance_m
+        paths.gain[q] = fixed * left[paths.code[q] >> 1] * past_gases / slant_m**2
         paths.outward[0, q] = origin.east_per_row * rows + origin.east_per_col * cols
         paths.outward[1, q] = origin.north_per_row * rows + origin.north_per_col * cols
         paths.inward[0, q] = -frame[0, 0] * rows - frame[0, 1] * cols

@@ -29,6 +29,8 @@ class Site(NamedTuple):
 class Area:
     range_m: float
     interference_range_m: float
+    point_range_m: float
+    """How far one fixed antenna interferes with another."""
     resolution_m: float | None = None
     crs: CRS | None = None
     boundary: Shapes | None = None
@@ -69,10 +71,14 @@ class Setting:
     area: Area
     terrain: Terrain
     fixed_gas_db_per_km: float | None = None
+    fixed_gas_ghz: float = 0.0
+    """The frequency near which that figure holds. A figure of 0 holds everywhere."""
 
     def gas_db_per_km(self, frequency_ghz: float) -> float:
         fixed = self.fixed_gas_db_per_km
-        return _standard_gas_db_per_km(frequency_ghz=frequency_ghz) if fixed is None else fixed
+        if fixed is not None and (not fixed or abs(frequency_ghz / self.fixed_gas_ghz - 1) < 0.1):
+            return fixed
+        return _standard_gas_db_per_km(frequency_ghz=frequency_ghz)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from visada.coverage.doubts import check_land
-from visada.coverage.gain_tables import gain_table, gain_tables
+from visada.coverage.gain_tables import envelope_of, gain_table, gain_tables
 from visada.coverage.ground import Ground
 from visada.coverage.scenario import Scenario, Site
 from visada.errors import InputError, raise_problems
@@ -86,6 +86,7 @@ class Scene(Ground):
             (subscriber.antenna.gain_dbi - subscriber.loss_db - spreading_db) / 10
         )
         self.subscriber_table = gain_table(Aimed(scenario.subscriber.antenna.pattern), xpd_db)
+        self.subscriber_envelope = envelope_of(self.subscriber_table)
 
     def feet(self, patch: Patch) -> Floats:
         """Return what subscribers stand on."""

@@ -54,21 +54,33 @@ def find_service(
     ]
     if only is not None:
         near, rule = [scene.station_of[only]], Rule(math.inf, True)
-    for _, stations in groupby(near, key=lambda station: station.site):
+    sites = [list(stations) for _, stations in groupby(near, key=lambda station: station.site)]
+    sites.sort(
+        key=lambda own: math.dist(own[0].origin[:2], np.reshape(window, (2, 2)).mean(axis=0))
+    )
+    for stations in sites:  # the nearest first, so that the rest can often be ruled out unmeasured
         visible, site_unblocked = np.zeros(count, bool), np.zeros(count)
         for station in stations:
+            if not (scene.towns or rule.only_clear):
+                strongest_mw = 1.001 * max(scene.beams[row].eirp_mw for row in station.sectors)
+                rule = rule._replace(least_gain=service.signal_mw / strongest_mw)
             paths = find_paths(scene, tracer, station, receivers, rule)
             visible[paths.receiver[paths.code & 1 == 1]] = True
             unblocked: Floats = np.ones(len(paths.receiver))
             if scene.towns and unblocked.size:
                 unblocked = tracer.unblocked(station, receivers.take(paths.receiver))
-            site_unblocked[paths.receiver] = np.maximum(site_unblocked[paths.receiver], unblocked)
+                site_unblocked[paths.receiver] = np.maximum(
+                    site_unblocked[paths.receiver], unblocked
+                )
             for row in station.sectors if only is None else (only,):
                 beam = scene.beams[row]
                 places = beam_places(beam, paths)
                 _compete(row, beam.eirp_mw, beam.table, places, paths, unblocked, service)
         service.visible_sites[:] += visible
-        service.all_blocked[:] *= 1 - site_unblocked
+        if scene.towns:
+            service.all_blocked[:] *= 1 - site_unblocked
+    if not scene.towns:
+        service.all_blocked[:] = service.server == NOBODY
     _turn_to_angles(service.aim)
     return service
 

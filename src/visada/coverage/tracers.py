@@ -1,5 +1,9 @@
 """The two ways to know paths: kept sweeps for cells of the grid, and one ray each for points."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 
 from visada.coverage import layout
@@ -9,73 +13,125 @@ from visada.propagation.checks import Floats
 from visada.terrain.grid import Window
 from visada.terrain.land import Patch
 from visada.terrain.rays import UNKNOWN
-from visada.terrain.store import Kept, Store
+from visada.terrain.store import Kept, Parts, Store
 from visada.terrain.sweep import MARGIN, Codes, sweep, trace_points
 
+_LARGEST_WHOLE, _CHANCE_CELLS = 12_000_000, 1024
 _CERTAIN = 60000  # a stored chance of 1
 
 
-def trace_window(scene: Scene, station: Station, wanted: Window, radius_m: float) -> Window:
+def trace_window(
+    scene: Scene, station: Station, wanted: Window, radius_m: float, parts: int = 1
+) -> Window:
     """Return the window that holds a mast and its paths to the wanted cells within a radius."""
     foot, cells = Window.around(*station.origin[:2]), station.disc(radius_m).overlap(wanted)
     window = cells.union(foot) if cells.size else foot
     what = f'the trace of site "{station.site}"'
-    layout.require_size(scene.scenario, scene.grid, window, layout.MOST_TRACE_CELLS, what)
+    layout.require_size(scene.scenario, scene.grid, window, parts * layout.MOST_TRACE_CELLS, what)
     return window
 
 
 def sweep_windows(scene: Scene) -> list[Window]:
     wanted, reach_m = scene.window.overlap(scene.in_range), scene.scenario.area.reach_m
-    return [trace_window(scene, station, wanted, reach_m) for station in scene.stations]
+    return [trace_window(scene, station, wanted, reach_m, 4) for station in scene.stations]
 
 
 class CellTracer:
-    """Traces every mast once, or finds its trace in the store."""
+    """The traces of all masts: those of the sweep and, with towns, the chances of a clear path."""
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._store = scene, Store(scene.run)
-        subscriber = scene.scenario.subscriber
-        self._facts = (scene.land.fingerprint, subscriber.height_m, subscriber.on_roof)
-        jobs = list(zip(scene.stations, sweep_windows(scene), strict=True))
-        self._kept = dict(
-            zip(scene.stations, scene.run.map("Tracing", self._trace, jobs), strict=True)
-        )
-        self.traced = sum(kept[0].fresh for kept in self._kept.values())
+    def __init__(self, scene: Scene, kept: Sequence[list[Kept]]) -> None:
+        self.kept = kept
+        self._by_station = dict(zip(scene.stations, kept, strict=True))
+        self.traced = sum(own[0].fresh for own in kept)
 
     def codes(self, station: Station, receivers: Receivers) -> Codes:
-        return self._kept[station][0].at(receivers.row, receivers.col)
+        return self._by_station[station][0].at(receivers.row, receivers.col)
 
     def unblocked(self, station: Station, receivers: Receivers) -> Floats:
-        return self._kept[station][1].at(receivers.row, receivers.col) / _CERTAIN
+        return self._by_station[station][1].at(receivers.row, receivers.col) / _CERTAIN
 
-    def _trace(self, job: tuple[Station, Window]) -> list[Kept]:
-        (station, window), scene = job, self._scene
+
+class Sweeper:
+    """Traces a mast, or finds its trace in the store. The traces stay for as long as it lives."""
+
+    def __init__(self, scene: Scene, cache: Path | None = None) -> None:
+        self._scene, self.store, self._windows = (
+            scene,
+            Store(scene.run, cache),
+            sweep_windows(scene),
+        )
+        subscriber = scene.scenario.subscriber
+        self._facts = (scene.land.fingerprint, subscriber.height_m, subscriber.on_roof)
+        self._by_quarter = (
+            len(self._windows) < scene.run.threads
+            or max(w.size for w in self._windows) > _LARGEST_WHOLE
+        )
+        """Whether threads share one mast's quarters, for speed or for memory, in place of masts."""
+
+    def trace_all(self) -> CellTracer:
+        numbers = range(len(self._windows))
+        return CellTracer(
+            self._scene,
+            list(
+                self._scene.run.map(
+                    "Tracing", self.trace, numbers, threads=1 if self._by_quarter else None
+                )
+            ),
+        )
+
+    def trace(self, number: int) -> list[Kept]:
+        scene, station, window = self._scene, self._scene.stations[number], self._windows[number]
         area, facts = scene.scenario.area, (self._facts, station.origin)
-        kept = [self._store.fetch((facts, area.reach_m), window, lambda: self._sweep(*job))]
+        kept = [
+            self.store.fetch(
+                (facts, area.reach_m), window, partial(self._parts, self._sweep, station, window)
+            )
+        ]
         if scene.towns:
-            near = trace_window(scene, station, window, area.range_m)
-            key = (facts, area.range_m, scene.towns.fingerprint)
-            kept.append(self._store.fetch(key, near, lambda: self._chances(station, near)))
+            near, key = (
+                trace_window(scene, station, window, area.range_m, 4),
+                (facts, area.range_m, scene.towns.fingerprint),
+            )
+            kept.append(
+                self.store.fetch(key, near, partial(self._parts, self._chances, station, near))
+            )
         return kept
 
-    def _sweep(self, station: Station, window: Window) -> Codes:
-        scenario, wide = self._scene.scenario, window.grown(MARGIN)
-        patch = self._scene.land.read(wide)
-        feet, height_m = self._scene.feet(patch), scenario.subscriber.height_m
-        codes = sweep(patch, station.within(wide), feet, height_m, scenario.area.reach_m)
-        return codes[window.within(wide)]
+    def _parts(
+        self, trace: Callable[[Station, Window, Window], Codes], station: Station, window: Window
+    ) -> Parts:
+        """A ray never leaves its quarter, so each needs only its own land and the mast's foot."""
+        foot = Window.around(*station.origin[:2])
 
-    def _chances(self, station: Station, window: Window) -> Codes:
-        scene, wide = self._scene, window.grown(MARGIN)
+        def one(part: Window) -> tuple[Window, Codes]:
+            return part, trace(station, part, part.union(foot).grown(MARGIN))
+
+        return (
+            self._scene.run.map(None, one, window.quarters(foot.top + 1, foot.left + 1))
+            if self._by_quarter
+            else [one(window)]
+        )
+
+    def _sweep(self, station: Station, window: Window, wide: Window) -> Codes:
+        scenario, patch = self._scene.scenario, self._scene.land.read(wide)
+        feet, height_m = self._scene.feet(patch), scenario.subscriber.height_m
+        return sweep(patch, station.within(wide), feet, height_m, scenario.area.reach_m)[
+            window.within(wide)
+        ]
+
+    def _chances(self, station: Station, window: Window, wide: Window) -> Codes:
+        scene = self._scene
         assert scene.towns
-        patch = scene.land.read(wide)
-        rows, cols = np.ogrid[window.top : window.bottom, window.left : window.right]
-        in_range = station.distance_m(rows, cols) <= scene.scenario.area.range_m + 1e-3
-        i, j = np.array(np.nonzero(in_range)) + MARGIN
-        points = np.array([i, j, scene.feet(patch)[i, j] + scene.scenario.subscriber.height_m])
+        patch, zones = scene.land.read(wide), scene.towns.zones(wide)
         chances = np.zeros(window.shape, np.uint16)
-        unblocked = scene.towns.unblocked(wide, patch.ground, station.within(wide), points)
-        chances[in_range] = np.round(unblocked * _CERTAIN)
+        for block in window.blocks(_CHANCE_CELLS):
+            rows, cols = np.ogrid[block.top : block.bottom, block.left : block.right]
+            in_range = station.distance_m(rows, cols) <= scene.scenario.area.range_m + 1e-3
+            i, j = np.nonzero(in_range)
+            i, j = i + block.top - wide.top, j + block.left - wide.left
+            points = np.array([i, j, scene.feet(patch)[i, j] + scene.scenario.subscriber.height_m])
+            unblocked = scene.towns.unblocked(zones, patch.ground, station.within(wide), points)
+            chances[block.within(window)][in_range] = np.round(unblocked * _CERTAIN)
         return chances
 
 
@@ -104,7 +160,9 @@ class PointTracer:
         assert self._scene.towns
         window, patch, local = self._around(station, receivers, self._reach_m)
         origin = station.within(window)
-        return self._scene.towns.unblocked(window, patch.ground, origin, np.array(local[:3]))
+        return self._scene.towns.unblocked(
+            self._scene.towns.zones(window), patch.ground, origin, np.array(local[:3])
+        )
 
     def _around(
         self, station: Station, receivers: Receivers, radius_m: float

@@ -51,7 +51,7 @@ class Edition:
     """The climate values that it reads."""
     delay_exponent: float = 1.3
     as_silva: bool = False
-    """Whether diversity divides the whole outage, and a year holds 0.3 of the worst month's."""
+    """Whether diversity is capped and divides the whole outage, and a year has 0.3 of a month's."""
 
 
 def _p530_17(hop: Hop) -> float:
@@ -136,19 +136,19 @@ def frequency_improvement(
     """Return what a spare channel, shared by `working` ones, divides the outage by (eq. 51, 52)."""
     require_between("working", working, 1, len(_SHARED_SPARE))
     gain = 80 * min(spacing_mhz, 500) / 1000 / (hop.frequency_ghz**2 * hop.length_km)
-    return min(max(gain * 10 ** (margin_db / 10) / _SHARED_SPARE[working - 1], 1), 20)
+    return max(gain * 10 ** (margin_db / 10) / _SHARED_SPARE[working - 1], 1)
 
 
 def space_improvement(
     *, hop: Hop, spacing_m: float, occurrence_percent: float, margin_db: float
 ) -> float:
-    """Return the same for a second antenna, from 1 to 100 (eq. 54, with its brackets mended).
+    """Return the same for a second antenna (eq. 54, with its brackets mended).
 
     Lower the margin by any difference between the two antennas' gains.
     """
     spread = 3.34e-4 * spacing_m**0.87 * hop.frequency_ghz**-0.12 * hop.length_km**0.48
     gain = -math.expm1(-spread * (max(occurrence_percent, 1e-9) / 100) ** -1.04)
-    return min(max(gain * 10 ** (margin_db / 10), 1), 100)
+    return max(gain * 10 ** (margin_db / 10), 1)
 
 
 def diversity_outage_percent(

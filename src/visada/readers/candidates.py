@@ -17,7 +17,9 @@ from visada.readers.project import Project
 from visada.readers.quantities import parse_flag
 from visada.readers.table_keys import point_keys
 from visada.running import Run
+from visada.studies.coupling import ONE_SITE_M
 from visada.studies.sites.candidates import Candidate
+from visada.terrain.grid import GEOD
 
 _COLUMNS = (
     Column(SITE.name, f"{SITE.aliases} name nome nombre id candidate"),
@@ -56,8 +58,9 @@ def read_candidates(path: Path, project: Project, height_m: float, run: Run) -> 
     """`height_m` is for rows that give none. Rows of one name are heights of one site."""
     sheet = Sheet(path, _COLUMNS, run, point_keys(project.document))
     require_place(sheet)
-    return [
-        Candidate(
+    candidates, firsts = [], dict[str, Candidate]()
+    for number, row in enumerate(sheet, 1):
+        own = Candidate(
             site=sheet.text(row, "site") or f"Candidate {number}",
             mast=read_position(sheet, row, project.keys.terrain.masts_on, height_m),
             place=row.place,
@@ -65,5 +68,10 @@ def read_candidates(path: Path, project: Project, height_m: float, run: Run) -> 
             priority=sheet.number(row, "priority", 1),
             locked=sheet.parse(row, "locked", parse_flag, False),
         )
-        for number, row in enumerate(sheet, 1)
-    ]
+        first = firsts.setdefault(own.site, own)
+        if GEOD.inv(first.mast.lon, first.mast.lat, own.mast.lon, own.mast.lat)[2] > ONE_SITE_M:
+            sheet.complain(
+                row, f'site "{own.site}" has another position at {first.place}. Rename one.'
+            )
+        candidates.append(own)
+    return candidates

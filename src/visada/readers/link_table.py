@@ -161,6 +161,18 @@ class LinkTable:
                 sheet.parse(row, "channel", partial(parse_channels, most=band.channels), first)[0]
             )
         mhz, (low, high) = sheet.number(row, "frequency_mhz"), _FREQUENCIES_MHZ
+        channel = sheet.text(row, "channel")
+        if (
+            band
+            and band.holds(mhz)
+            and channel.isdigit()
+            and band.channel_at(mhz) not in (None, int(channel))
+        ):
+            sheet.complain(
+                row,
+                f"channel is {channel}, but frequency_mhz is that of channel "
+                f"{band.channel_at(mhz)}. Clear one of them.",
+            )
         if sheet.problem_count == sound and not low <= mhz <= high:
             sheet.complain(
                 row,

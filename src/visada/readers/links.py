@@ -59,7 +59,16 @@ def read_links(
         datum=keys.terrain.masts_on,
         replanning=replanning,
     )
-    setting = read_setting(document, table.links[0].frequency_mhz / 1000, run)[0]
+    setting = read_setting(
+        document, band.centre_ghz if band else table.links[0].frequency_mhz / 1000, run
+    )[0]
+    if (fixed := setting.fixed_gas_db_per_km) and any(
+        setting.gas_db_per_km(link.frequency_mhz / 1000) != fixed for link in table.links
+    ):
+        run.warn(
+            f"gas_db_per_km is taken to hold near {setting.fixed_gas_ghz:g} GHz. Other links "
+            "get ITU-R P.676."
+        )
     return LinkProject(
         document=document,
         setting=setting,
@@ -95,6 +104,11 @@ def _settings(document: Document, links: Sequence[Link], run: Run) -> Settings:
         run.warn(f"climate.rain_mm_h is not given, and is taken as {rain_mm_h:g} mm/h ({source}).")
     if not all(link.modem.signatures_mhz[0] for link in links):
         run.warn("Links with no signature_mhz have no selective fading in their outage.")
+    if any(link.protection.working > 1 or link.protection.frequency_spacing_mhz for link in links):
+        run.warn(
+            "Only a link's own frequency counts for interference and in the total spectrum. "
+            "Give further carriers rows of their own."
+        )
     if not all(link.protection.mtbf_h for link in links):
         run.warn("Links with no mtbf_h have no equipment failures in their unavailability.")
     named = (
@@ -109,6 +123,7 @@ def _settings(document: Document, links: Sequence[Link], run: Run) -> Settings:
         rain_mm_h=rain_mm_h,
         rain_model=climate.rain_model if climate else given.rain_model,
         k_min=keys.k_min,
+        highest_m=keys.highest_m,
         overreach_k=keys.overreach_k,
         atpc_margin_db=keys.atpc_margin_db,
         degradation_target_db=keys.degradation_target_db,

@@ -104,7 +104,7 @@ def _link_ends(table: LinkTable, scene: Scene) -> list[Receiver]:
             noise_dbm=link.noise_dbm,
         )
         for link in table.links
-        for end, aerial in enumerate(lay_path(scene, link, 1).aerials)
+        for end, aerial in enumerate(lay_path(scene, link).aerials)
         for mhz in sorted(
             {link.sent_mhz(1 - end), link.frequency_mhz + link.duplex_mhz}
             if link.high_end is None

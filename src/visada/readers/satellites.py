@@ -99,12 +99,23 @@ def _system(given: SystemSection, number: int) -> System:
         )
     first, count = _orbit(keys), keys.satellites
     mean, perigee, node = first.rates_rad_s
-    node_step = 360 / count if keys.node_step_deg is None else keys.node_step_deg
-    anomaly_step = (
-        node_step * (mean + perigee) / node
-        if keys.anomaly_step_deg is None
-        else keys.anomaly_step_deg
+    one_track = first.eccentricity >= 0.1 and keys.node_step_deg != 0
+    node_step = 360 / count * one_track if keys.node_step_deg is None else keys.node_step_deg
+    anomaly_step = node_step * (mean + perigee) / node if one_track else 360 / count
+    anomaly_step = anomaly_step if keys.anomaly_step_deg is None else keys.anomaly_step_deg
+    orbits = tuple(
+        dataclasses.replace(
+            first,
+            node_deg=first.node_deg + n * node_step,
+            anomaly_deg=first.anomaly_deg + n * anomaly_step,
+        )
+        for n in range(count)
     )
+    tracks = np.array([orbit.positions_km([0, 1000]).ravel() for orbit in orbits])
+    if np.sum(np.linalg.norm(tracks[:, None] - tracks, axis=-1) < 50) > count:
+        raise InputError(
+            "two satellites fly in one place. Check node_step_deg and anomaly_step_deg."
+        )
     above_km = keys.active_above_km or 0.0
     if keys.active_above_km is None and keys.active_hours:
         if first.eccentricity < 0.01:
@@ -121,14 +132,7 @@ def _system(given: SystemSection, number: int) -> System:
         )
     return System(
         name=keys.name or f"System {number + 1}",
-        orbits=tuple(
-            dataclasses.replace(
-                first,
-                node_deg=first.node_deg + n * node_step,
-                anomaly_deg=first.anomaly_deg + n * anomaly_step,
-            )
-            for n in range(count)
-        ),
+        orbits=orbits,
         active_above_km=above_km,
         mask=tuple((angle, flux) for angle, flux in keys.mask),
     )
@@ -239,7 +243,9 @@ def _link_ends(document: KeyFile[StudyFile], run: Run) -> Iterator[Station]:
         run,
     )
     for link in links:
-        for aerial in lay_path(ground, link, given.settings.k_min).aerials:
+        for aerial in lay_path(
+            ground, link, given.settings.k_min, given.settings.highest_m
+        ).aerials:
             aim = np.array([[aerial.pointing.azimuth_deg], [-aerial.pointing.tilt_deg]])
             radio = (
                 aerial.antenna,

@@ -173,6 +173,7 @@ class LimitSection(Section):
 class LinkDesignSection(Section):
     multipath_model: str = "P.530-17"
     k_min: Annotated[float, Field(ge=0.1, le=10)] = 2 / 3
+    highest_m: Annotated[float, Field(ge=3, le=3000)] = 120
     overreach_k: Annotated[float, Field(ge=1, le=1e12)] = 3
     atpc_margin_db: Decibels = 15
     degradation_target_db: Positive = 1

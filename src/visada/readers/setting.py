@@ -16,6 +16,7 @@ from visada.running import Run
 from visada.terrain.grid import centre_lon_lat
 
 _LINE_OF_SIGHT_FROM_GHZ = 10
+_POINT_RANGE_M = 200_000.0  # dishes on summits reach far beyond the 60 km of sectors
 
 
 def read_setting(
@@ -33,6 +34,7 @@ def read_setting(
         area=_area(document, run),
         terrain=geodata.read_terrain(document, footprints),
         fixed_gas_db_per_km=keys.propagation.gas_db_per_km,
+        fixed_gas_ghz=frequency_ghz,
     )
     return setting, buildings
 
@@ -121,6 +123,9 @@ def _area(document: Document, run: Run) -> Area:
     return Area(
         range_m=keys.range_km * 1000.0,
         interference_range_m=keys.interference_range_km * 1000.0,
+        point_range_m=keys.interference_range_km * 1000.0
+        if "interference_range_km" in keys.model_fields_set
+        else _POINT_RANGE_M,
         resolution_m=keys.resolution_m,
         crs=crs,
         boundary=geodata.read_boundary(document),

@@ -45,6 +45,12 @@ def table_keys(document: Document, table: str) -> TableKeys:
     defaults = {name: text for name, text in keys.defaults.items() if name in own}
     if table == "links":
         columns, defaults = columns | keys.link_columns, defaults | keys.link_defaults
+        if (
+            not keys.sectors
+            and keys.climate
+            and "availability_percent" in keys.climate.model_fields_set
+        ):
+            defaults.setdefault("availability_percent", str(keys.climate.availability_percent))
     mapping = {
         name: Source(source.column, source.unit, source.sign) for name, source in columns.items()
     }

@@ -79,7 +79,7 @@ def couple(
     )
     trees, cells = (
         [KDTree(ends[:, 2:4]) for ends in (a, b)],
-        1.05 * setting.area.interference_range_m / ground.grid.cell_m + 1,
+        1.05 * setting.area.point_range_m / ground.grid.cell_m + 1,
     )
     if (count := trees[0].count_neighbors(trees[1], cells)) > _MOST_PAIRS:
         raise InputError(
@@ -108,7 +108,7 @@ def couple(
     co = tx[0] * rx[0]
     gain = np.array([co, np.minimum(tx[0] * rx[1] + tx[1] * rx[0], co)]) * 10 ** (-loss_db / 10)
     return Couplings(source, victim, distance_m, gain).take(
-        distance_m <= max(setting.area.interference_range_m, ONE_SITE_M)
+        distance_m <= max(setting.area.point_range_m, ONE_SITE_M)
     )
 
 

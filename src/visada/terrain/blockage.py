@@ -20,7 +20,7 @@ from visada.terrain.shapes import Shapes
 
 register_jitable(lower_than)
 
-Zones = NDArray[np.int32]
+Zones = NDArray[np.uint16]
 _ZONE_SAMPLES = 48
 _SURELY_CLEAR_GAMMAS = 6  # a building is this tall once in 65 million
 
@@ -49,15 +49,19 @@ class TownMap:
         outlines = [shapes and shapes.fingerprint() for shapes in (self._zones, self._traced)]
         self.fingerprint = repr((every, outlines))
 
-    def unblocked(self, window: Window, ground: Floats, origin: Origin, points: Floats) -> Floats:
-        """Return the chance for each point: a column of row, column and height above sea level."""
-        zones = np.zeros(window.shape, np.int32)
+    def zones(self, window: Window) -> Zones:
+        """Return each cell's row of statistics."""
+        zones = np.zeros(window.shape, np.uint16)
         if self._zones:
             zones[:] = self._zones.burn(self._grid, window)
         if self._traced:
             zones[self._traced.burn(self._grid, window) > 0] = len(self._table) - 1
-        samples = 1 if zones.min() == zones.max() else _ZONE_SAMPLES
-        chances, seen = np.empty(points.shape[1]), np.empty(samples, np.int32)
+        return zones
+
+    def unblocked(self, zones: Zones, ground: Floats, origin: Origin, points: Floats) -> Floats:
+        """Return the chance for each point: a column of row, column and height above sea level."""
+        samples = _ZONE_SAMPLES if self._zones or self._traced else 1
+        chances, seen = np.empty(points.shape[1]), np.empty(samples, np.uint16)
         _unblocked(ground, zones, self._table, origin, np.ascontiguousarray(points), seen, chances)
         return chances
 

@@ -62,6 +62,16 @@ class Window(NamedTuple):
             for left in range(self.left, self.right, side):
                 yield Window(top, left, top + side, left + side).overlap(self)
 
+    def quarters(self, row: int, col: int) -> list["Window"]:
+        """Return the parts that a cell's upper left corner cuts this window into."""
+        rows, cols = ((self.top, row), (row, self.bottom)), ((self.left, col), (col, self.right))
+        parts = (
+            Window(top, left, bottom, right).overlap(self)
+            for top, bottom in rows
+            for left, right in cols
+        )
+        return [part for part in parts if part.size]
+
     def tiles(self, side: int) -> Iterator["Window"]:
         """Yield the whole squares of the fixed tiling that this window touches."""
         for top in range(self.top // side * side, self.bottom, side):

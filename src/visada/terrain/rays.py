@@ -106,9 +106,14 @@ _EDGE_TABLE = _tabulate_edges()
 @inlined
 def metres(origin: Origin, rows: float, cols: float) -> float:
     """Return the true length of a step across the grid."""
+    return math.sqrt(square_metres(origin, rows, cols))
+
+
+@inlined
+def square_metres(origin: Origin, rows: float, cols: float) -> float:
     east = origin.east_per_row * rows + origin.east_per_col * cols
     north = origin.north_per_row * rows + origin.north_per_col * cols
-    return math.sqrt(east * east + north * north)
+    return east * east + north * north
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Traces kept on disk, so that a new plan redraws without tracing. Runs can share the folder."""
 
 import hashlib
+import mmap
 import os
 import shutil
 import sys
@@ -9,7 +10,7 @@ import time
 import uuid
 import weakref
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -26,6 +27,7 @@ from visada.terrain.grid import Window
 from visada.terrain.rays import UNKNOWN
 from visada.terrain.sweep import Codes
 
+Parts = Iterable[tuple[Window, Codes]]
 _USUAL_LIMIT_GB = 20
 
 
@@ -38,20 +40,15 @@ class Kept(NamedTuple):
 
     def at(self, rows: Floats, cols: Floats) -> Codes:
         """Return the values of some cells. Those outside the window are unknown."""
-        values, width = np.full(len(rows), UNKNOWN, np.uint16), self.window.shape[1]
-        top = max(int(rows.min(initial=self.window.bottom)), self.window.top)
-        bottom = min(int(rows.max(initial=top)) + 1, self.window.bottom)
-        if top < bottom:
-            strip = np.empty((bottom - top, width), np.uint16)
-            try:
-                with self.path.open("rb", buffering=0) as file:
-                    file.seek((top - self.window.top) * width * strip.itemsize)
-                    whole = file.readinto(strip.data) == strip.nbytes
-            except OSError:
-                whole = False
-            if not whole:
-                raise VisadaError(f"{self.path}: the trace was removed midway. Run again.")
-            _gather(strip, top, self.window.left, rows, cols, values)
+        values = np.empty(len(rows), np.uint16)
+        try:
+            with self.path.open("rb") as file:
+                whole = np.frombuffer(
+                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint16
+                )
+            _gather(whole.reshape(self.window.shape), *self.window[:2], rows, cols, values)
+        except (OSError, ValueError) as error:
+            raise VisadaError(f"{self.path}: the trace was removed midway. Run again.") from error
         return values
 
 
@@ -66,8 +63,8 @@ def _gather(whole: Codes, top: int, left: int, rows: Floats, cols: Floats, value
 class Store:
     """A file's name holds its key, its window and its checksum; a damaged file is made anew."""
 
-    def __init__(self, run: Run) -> None:
-        self._folder = cache_folder() / "traces"
+    def __init__(self, run: Run, cache: Path | None = None) -> None:
+        self._folder = (cache or cache_folder()) / "traces"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self._folder).close()
@@ -82,10 +79,10 @@ class Store:
             self._folder / f"{time.time_ns()}_{uuid.uuid4().hex}.lease", thread_local=False
         )
         lease.acquire()
-        weakref.finalize(self, _end_lease, lease)
+        self.end_lease = weakref.finalize(self, _end_lease, lease)
         self._prune()
 
-    def fetch(self, facts: object, window: Window, make: Callable[[], Codes]) -> Kept:
+    def fetch(self, facts: object, window: Window, make: Callable[[], Parts]) -> Kept:
         """Return the values that depend on these facts, over at least this window."""
         key = hashlib.sha256(repr((_code_version(), facts)).encode()).hexdigest()[:32]
         for path in self._folder.glob(f"{key}_*.trace"):
@@ -93,15 +90,14 @@ class Store:
                 *edges, checksum = map(int, path.stem.split("_")[1:])
                 if Window(*edges).overlap(window) != window:
                     continue
-                if zlib.crc32(path.read_bytes()) == checksum:
+                if _checksum(path) == checksum:
                     path.touch()
                     return Kept(path, Window(*edges), fresh=False)
                 path.unlink()
-        values = np.ascontiguousarray(make())
-        name = "_".join(map(str, (key, *window, zlib.crc32(values.data))))
-        draft, path = self._folder / f"{uuid.uuid4().hex}.draft", self._folder / f"{name}.trace"
+        draft = self._folder / f"{uuid.uuid4().hex}.draft"
         try:
-            draft.write_bytes(values.data)
+            _write(draft, window, make())
+            path = self._folder / f"{'_'.join(map(str, (key, *window, _checksum(draft))))}.trace"
             with suppress(PermissionError):  # on Windows, another run holds the same trace open
                 draft.replace(path)
         except OSError as error:
@@ -136,6 +132,22 @@ class Store:
             except (Timeout, OSError):
                 return int(path.name.split("_")[0]) / 1e9
         return time.time()
+
+
+def _write(path: Path, window: Window, parts: Parts) -> None:
+    with path.open("wb") as file:
+        for part, values in parts:
+            for row, line in enumerate(values, part.top - window.top):
+                file.seek((row * window.shape[1] + part.left - window.left) * values.itemsize)
+                file.write(line.data)
+
+
+def _checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 20):
+            checksum = zlib.crc32(chunk, checksum)
+    return checksum
 
 
 def _end_lease(lease: BaseFileLock) -> None:

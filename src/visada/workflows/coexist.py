@@ -1,16 +1,16 @@
 """Coexistence with a neighbouring operator."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
 import shapely
 
-from visada.coverage.planner import table_plan
 from visada.coverage.scene import Scene
 from visada.errors import InputError, some
-from visada.network.sector import Carrier, Plan
+from visada.network.sector import Carrier, Plan, Sector
 from visada.readers.neighbour import read_border, read_receivers
 from visada.readers.project import Project, read_project
 from visada.readers.project_file import Document
@@ -18,7 +18,7 @@ from visada.readers.schema import CoexistSection
 from visada.running import Progress, Run
 from visada.studies.coexistence.border import Border
 from visada.studies.coexistence.flux import Flux, border_flux
-from visada.studies.coexistence.neighbour import Harm, find_harm
+from visada.studies.coexistence.neighbour import ANY_SIDE, Harm, find_harm
 from visada.terrain.grid import Window
 from visada.workflows.conclusion import conclude
 from visada.workflows.result import Location, Result, Source, output_folder
@@ -66,7 +66,13 @@ def coexist(
             "--neighbour."
         )
     lines, study = read_border(border) if border else None, Study(given, run)
-    scene, plan = study.scene, _plan(study)
+    scene, sectors = study.scene, given.scenario.sectors
+    if blank := [sector.name for sector in sectors if not sector.tuning.channels]:
+        run.warn(
+            f"{some(blank)} have no channel, so each is taken to be on the worst one. Give a "
+            "plan.csv as the table."
+        )
+    plan = _worst_plan(sectors, sorted({c for s in sectors for c in s.tuning.channels}) or [1])
     layers, flux, harm, figures = [], None, None, dict[str, Any]()
     if lines:
         if "trigger_dbw_m2_mhz" not in keys.model_fields_set:
@@ -84,7 +90,8 @@ def coexist(
         }
         layers.append(border_layer(scene, points, flux.along_db, keys.trigger_dbw_m2_mhz))
     if neighbour:
-        harm = find_harm(scene, plan, read_receivers(neighbour, scene), keys.i_over_n_db)
+        every = _worst_plan(sectors, range(1, given.scenario.band.channels + 1))
+        harm = find_harm(scene, every, read_receivers(neighbour, scene), keys.i_over_n_db)
         figures["receivers"] = harm.receivers
         layers.append(receiver_layer(scene, harm.receivers))
     rows = [_sector_row(given, keys, plan, row, flux, harm) for row in range(len(plan))]
@@ -132,15 +139,20 @@ def coexist(
         )
 
 
-def _plan(study: Study) -> Plan:
-    sectors = study.scenario.sectors
-    if table_plan(study.scenario) or all(len(s.tuning.channels) == s.tuning.count for s in sectors):
-        return study.given_plan()
-    study.run.warn(
-        "The table has no complete plan, so all sectors are summed on channel 1. Give a "
-        "plan.csv as the table."
-    )
-    return [(Carrier(1, study.scenario.band.polarisations[0]),)] * len(sectors)
+def _worst_plan(sectors: Sequence[Sector], channels: Sequence[int]) -> Plan:
+    """Return the table's plan, with each sector that has no channel on all of these."""
+    return [
+        tuple(
+            map(
+                Carrier,
+                s.tuning.channels or channels,
+                chain(s.tuning.polarisations, repeat(ANY_SIDE))
+                if s.tuning.channels
+                else repeat(ANY_SIDE),
+            )
+        )
+        for s in sectors
+    ]
 
 
 def _sector_row(

@@ -13,8 +13,8 @@ import shapely
 
 from visada.coverage.conflicts import find_conflicts
 from visada.coverage.figures import summarise
+from visada.coverage.interference import Spectrum
 from visada.coverage.layers import Layer
-from visada.coverage.maps import draw_maps
 from visada.coverage.points import Columns, place_subscribers, serve_buildings, serve_points
 from visada.coverage.samples import Samples, take_samples
 from visada.network.sector import Plan
@@ -26,7 +26,6 @@ from visada.workflows.study import Study
 from visada.writers import features
 from visada.writers.assumptions import models
 from visada.writers.bundle import Bundle
-from visada.writers.geotiff import map_files
 from visada.writers.groups import group_assumptions, group_section, terminal_layer
 from visada.writers.tables import filled_in, write_csv, write_rows
 
@@ -90,8 +89,9 @@ class Delivery:
         names = [modulation.name for modulation in study.scenario.modulations]
         bands = {layer: names if layer.name == "margin" else [layer.title] for layer in layers}
         tracer = study.tracer
-        with map_files(self._draft, scene.grid, scene.window, bands, study.run) as writer:
-            tally = draw_maps(study.area, tracer, self._plan, layers, writer.write)
+        tally = study.engine.draw(
+            self._draft, tracer, Spectrum.of(self._plan, study.scenario.band), bands
+        )
         self.summary |= summarise(study.scenario, study.survey, tally, study.run)
         self.summary["masts"] = {"count": len(scene.stations), "traced": tracer.traced}
         for sector, figures in zip(self._sectors, self.summary.pop("sectors"), strict=True):

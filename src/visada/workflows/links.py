@@ -183,7 +183,17 @@ def _choices(given: LinkProject, goal: Goal, run: Run) -> list[list[float]]:
             own = sheet.parse(
                 row, "allowed_channels", partial(parse_channels, most=band.channels), every
             )
-            choices.append([band.frequency_mhz(channel) for channel in own])
+            overhang = (
+                link.bandwidth_mhz - max(band.spacing_mhz, band.bandwidth_mhz)
+            ) / 2 / band.spacing_mhz - 1e-6
+            fitting = [c for c in own if min(c - 1, band.channels - c) >= overhang]
+            if not fitting:
+                sheet.complain(
+                    row,
+                    f"at {link.bandwidth_mhz:g} MHz wide, it fits on no channel of the band. "
+                    "Widen that, or lock it.",
+                )
+            choices.append([band.frequency_mhz(channel) for channel in fitting])
         else:
             run.warn(
                 "Links outside [band] choose among the frequencies that links near them in "

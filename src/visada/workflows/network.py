@@ -32,6 +32,7 @@ def plan(
     report: bool = True,
     kmz: bool = False,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Choose channels and polarisations, then map them. See `assign` and `draw_coverage`."""
@@ -43,7 +44,7 @@ def plan(
     )
     goal, study, layers = (
         read_goal(given.document, request),
-        Study(given, run),
+        Study(given, run, scheduler=scheduler),
         choose_layers(given.scenario, maps),
     )
     if goal.grow or goal.objective == "links":
@@ -72,6 +73,7 @@ def assign(
     report: bool = True,
     kmz: bool = False,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Choose a channel and a polarisation for every carrier that is not locked.
@@ -97,10 +99,12 @@ def assign(
         output_folder(project, output),
     )
     goal = read_goal(document, request)
-    if goal.objective == "links" or (document.keys.links and not document.keys.sectors):
+    if goal.objective == "links" or (
+        goal.objective == "bits" and document.keys.links and not document.keys.sectors
+    ):
         return assign_links(document, folder, table, goal, request, report, run)
     given = read_project(document, run, table, replanning=True)
-    study = Study(given, run, coarse=goal.objective != "groups")
+    study = Study(given, run, coarse=goal.objective != "groups", scheduler=scheduler)
     refuse_overwrite(folder / "plan.csv", study.project.inputs)
     with staged(folder, study.project.inputs) as draft:
         delivery = _planned(draft, study, goal, request)
@@ -117,6 +121,7 @@ def draw_coverage(
     report: bool = True,
     kmz: bool = False,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Map the plan that is in the sector table.
@@ -129,10 +134,14 @@ def draw_coverage(
         The names of the maps to draw; by default all.
     report, kmz
         Whether to write `report.html`, and `network.kmz`.
+    threads, scheduler
+        How many threads to use here; or the address of a Dask scheduler.
+    progress
+        Called with a stage's name and the share of it that is done.
     """
     run = Run(threads, progress)
     study, folder = (
-        Study(read_project(Document(project), run, table), run),
+        Study(read_project(Document(project), run, table), run, scheduler=scheduler),
         output_folder(project, output),
     )
     if subscribers is not None and maps is not None:

@@ -24,6 +24,13 @@ def write_sectors(
         for n, site in built.items()
         for row in _rows(given, site, scene.station_of[n].origin.amsl_m)
     ]
+    kept = {sector.name for _, sector, cells in made if "sector" not in cells}
+    for _, sector, cells in made:
+        if "sector" not in cells and sector.parent and sector.parent not in kept:
+            scene.run.warn(
+                f'The parent of "{sector.name}" is not chosen, so it becomes a nodal sector.'
+            )
+            cells |= {"role": "", "parent": ""}
     changed = {
         name: None
         for *_, cells in made

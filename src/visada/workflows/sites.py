@@ -104,7 +104,9 @@ def sites(
         "target": aim.target,
         "servers": aim.servers,
         "candidates": len({c.site for c in options}),
-        "share_of": "the demand within the boundary" if bounded else "what all candidates see",
+        "share_of": "the demand within the boundary"
+        if bounded
+        else "what all candidates see" + f" from {aim.servers} sites" * (aim.servers > 1),
         "area_km2": sight.survey.area_km2,
         "unseen_km2": max(sight.survey.area_km2 - choice.figures["seen_km2"], 0),
         "sites": rows,

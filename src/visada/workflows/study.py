@@ -11,20 +11,28 @@ from visada.errors import InputError, some
 from visada.network.sector import Carrier, Plan
 from visada.readers.project import Project
 from visada.running import Run
+from visada.workflows.cluster import Cluster
+from visada.workflows.engine import Engine
 
 _MOST_CELLS_FOR_A_SEARCH = 300_000_000
 
 
 class Study:
-    def __init__(self, project: Project, run: Run, *, coarse: bool = False) -> None:
+    def __init__(
+        self, project: Project, run: Run, *, coarse: bool = False, scheduler: str | None = None
+    ) -> None:
         """With `coarse`, a very large network is traced on a coarser grid."""
-        self.project, self.scenario, self.run = project, project.scenario, run
+        self.project, self.scenario, self.run, self._scheduler = (
+            project,
+            project.scenario,
+            run,
+            scheduler,
+        )
         self.scene = Scene(self.scenario, run)
         cells = sum(window.size for window in sweep_windows(self.scene)) if coarse else 0
-        if cells > _MOST_CELLS_FOR_A_SEARCH:
-            self.scene = Scene(
-                self.scenario, run, math.ceil(math.sqrt(cells / _MOST_CELLS_FOR_A_SEARCH))
-            )
+        self._coarseness = max(math.ceil(math.sqrt(cells / _MOST_CELLS_FOR_A_SEARCH)), 1)
+        if self._coarseness > 1:
+            self.scene = Scene(self.scenario, run, self._coarseness)
             run.warn(
                 f"For speed, the search saw the land at {self.scene.grid.cell_m:g} m. "
                 "`visada plan` searches at the full resolution."
@@ -37,13 +45,21 @@ class Study:
         return area
 
     @cached_property
+    def engine(self) -> Engine:
+        return (
+            Engine(self.area)
+            if self._scheduler is None
+            else Cluster(self.area, self._scheduler, self._coarseness)
+        )
+
+    @cached_property
     def survey(self) -> Survey:
-        return self.area.survey()
+        return self.engine.survey()
 
     @cached_property
     def tracer(self) -> CellTracer:
         _ = self.survey  # refuses gaps in the terrain before the tracing
-        return CellTracer(self.scene)
+        return self.engine.trace()
 
     def given_plan(self, matters: bool = True) -> Plan:
         """Return the table's plan. Blanks are filled in only where that cannot flatter a map."""

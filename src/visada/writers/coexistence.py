@@ -6,7 +6,7 @@ import shapely
 from visada.coverage.scene import Scene
 from visada.propagation.checks import Floats
 from visada.studies.coexistence.border import Border
-from visada.writers.features import FAILED, PASSED, VectorLayer, columns_of, graded_layer
+from visada.writers.features import FAILED, PASSED, UNSERVED, VectorLayer, columns_of, graded_layer
 from visada.writers.report import Grid, Picture, Section
 from visada.writers.sections import Summary
 
@@ -38,7 +38,12 @@ def receiver_layer(scene: Scene, rows: list[dict[str, object]]) -> VectorLayer:
     columns = columns_of(rows)
     points = shapely.points(*scene.grid.xy(*scene.grid.row_col(columns["lon"], columns["lat"])))
     return graded_layer(
-        "receivers", "Point", points, columns, "verdict", {"fail": FAILED, "pass": PASSED}
+        "receivers",
+        "Point",
+        points,
+        columns,
+        "verdict",
+        {"fail": FAILED, "pass": PASSED, "out of range": UNSERVED},
     )
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +14,15 @@ from visada.coverage.points import ground_and_roof_m
 from visada.coverage.scene import Scene, Station
 from visada.network.sector import Sector
 from visada.propagation.checks import Floats
+from visada.running import Run
 from visada.terrain.grid import GEOD, Window
 from visada.terrain.rays import UNKNOWN
 from visada.terrain.shapes import Shapes
-from visada.terrain.sweep import MARGIN, trace_heights
+from visada.terrain.sweep import MARGIN, Codes, trace_heights
 
 _STEP_SHARE = 0.01  # of the distance to the nearest mast: about half a degree
 _HEIGHT_STEP_M, _LOWEST_M = 10.0, 2.0
-_MOST_VERTICES = 500_000
+_MOST_VERTICES, _MOST_FAR_CELLS = 500_000, 16_000_000
 _TILTS_DEG = (0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20)
 _WORST_TRIED = 300
 
@@ -35,10 +37,15 @@ class View(NamedTuple):
 
 
 class Border:
-    """The points that lie within `reach_m` of a mast, or else the nearest ones."""
+    """Its points within the radio horizon. Paths to those beyond `near_m` see coarser terrain."""
 
-    def __init__(self, scene: Scene, lines: Shapes, reach_m: float, ceiling_m: float) -> None:
-        self._scene = scene
+    def __init__(self, scene: Scene, lines: Shapes, near_m: float, ceiling_m: float) -> None:
+        self._scene, self._near_m = scene, near_m
+        heights_m = max(max(station.origin.amsl_m for station in scene.stations), 0), ceiling_m
+        reach_m = max(
+            near_m,
+            sum(math.sqrt(2 * scene.scenario.propagation.earth_radius_m * m) for m in heights_m),
+        )
         self.rows, self.cols, self.part = _sample(scene, lines, reach_m)
         self.lon, self.lat = scene.grid.lon_lat(self.rows, self.cols)
         self.heights_m = np.linspace(0, ceiling_m, math.ceil(ceiling_m / _HEIGHT_STEP_M) + 1).clip(
@@ -57,16 +64,15 @@ class Border:
         scene, origin = self._scene, station.origin
         azimuth_deg, distance_m = (values[:, None] for values in self.distances_m(station))
         ground_m = np.nan_to_num(self._ground_m, nan=origin.ground_amsl_m)
-        window = Window.around(np.r_[self.rows, origin.row], np.r_[self.cols, origin.col]).grown(
-            MARGIN
+        near, codes = (
+            distance_m[:, 0] <= self._near_m,
+            np.empty((len(ground_m), len(self.heights_m)), np.uint16),
         )
-        layout.require_size(
-            scene.scenario, scene.grid, window, layout.MOST_TRACE_CELLS, "the land up to the border"
-        )
-        points = self.rows - window.top, self.cols - window.left, ground_m
-        codes = trace_heights(
-            scene.land.read(window), station.within(window), *points, self.heights_m
-        )
+        for own, fine in (near, True), (~near, False):
+            if own.any():
+                codes[own] = self._trace(
+                    scene if fine else self._coarse, station, own, ground_m[own]
+                )
         if (codes == UNKNOWN).any():
             scene.run.warn(
                 "Some paths to the border cross ground that no tile covers. They count as "
@@ -85,6 +91,34 @@ class Border:
                 np.broadcast_to(v, codes.shape).ravel().astype(np.float32)
                 for v in (azimuth_deg, np.degrees(elevation), per_m2)
             )
+        )
+
+    @cached_property
+    def _coarse(self) -> Scene:
+        scene = self._scene
+        cells = Window.around(self.rows, self.cols).union(scene.in_range).size
+        return Scene(scene.scenario, Run(), math.ceil(math.sqrt(cells / _MOST_FAR_CELLS)))
+
+    def _trace(
+        self, scene: Scene, station: Station, own: NDArray[np.bool_], ground_m: Floats
+    ) -> Codes:
+        station, (rows, cols) = (
+            scene.station_of[station.sectors[0]],
+            scene.grid.row_col(self.lon[own], self.lat[own]),
+        )
+        window = Window.around(
+            np.r_[rows, station.origin.row], np.r_[cols, station.origin.col]
+        ).grown(MARGIN)
+        layout.require_size(
+            scene.scenario, scene.grid, window, layout.MOST_TRACE_CELLS, "the land up to the border"
+        )
+        return trace_heights(
+            scene.land.read(window),
+            station.within(window),
+            rows - window.top,
+            cols - window.left,
+            ground_m,
+            self.heights_m,
         )
 
 

@@ -14,6 +14,7 @@ from visada.propagation.spectrum import filter_share
 from visada.studies.coexistence.sharing import cuts_db
 from visada.studies.coupling import ONE_SITE_M, Aerial, couple, sector_aerial, shielding_db
 
+ANY_SIDE = "?"
 _WORTH_COUNTING = 0.1  # of the limit
 
 
@@ -83,7 +84,7 @@ def find_harm(scene: Scene, plan: Plan, receivers: Sequence[Receiver], limit_db:
             rejection_db=band.adjacent_rejection_db,
         )
         for channel, side in plan[row]:
-            crossed = [r.polarisation not in (side, None) for r in receivers]
+            crossed = [side != ANY_SIDE and r.polarisation not in (side, None) for r in receivers]
             loads[row] += shares[channel - 1] * np.where(crossed, gains[1, row], gains[0, row])
         barred.append(
             set(
@@ -105,8 +106,8 @@ def find_harm(scene: Scene, plan: Plan, receivers: Sequence[Receiver], limit_db:
             "lon": receiver.aerial.mast.lon,
             "i_over_n_db": limit_db + 10 * math.log10(own.sum()) if own.any() else math.nan,
             "worst_interferer": sectors[int(own.argmax())].name if own.any() else "",
-            "verdict": "fail" if own.sum() > 1 else "pass",
+            "verdict": "fail" if own.sum() > 1 else "pass" if reached else "out of range",
         }
-        for receiver, own in zip(receivers, loads.T, strict=True)
+        for receiver, own, reached in zip(receivers, loads.T, gains[0].any(axis=0), strict=True)
     ]
     return Harm(rows, cuts_db(loads), barred, unguarded)

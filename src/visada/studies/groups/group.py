@@ -43,7 +43,7 @@ class Group:
                 settings.victim_step_deg, self._radii_m[[0, -1]], settings.heights_m[:1]
             )
             reference = self._terminals(rims if len(rims) else places)
-        self.c_mw = float(self._uplink_mw(reference, free_space=not self._real).min())
+        self.c_mw = float(self.uplink_mw(reference, free_space=not self._real).min())
         """What the station receives from every terminal that has the power to spare."""
         self.wanted_mw = self.downlink_mw(self.terminals)
         talkers = (
@@ -58,7 +58,7 @@ class Group:
 
     def attenuated(self, terminals: Ends) -> Ends:
         """Return terminals as transmitters, each turned down to arrive at `c_mw`."""
-        share = np.minimum(self.c_mw / np.maximum(self._uplink_mw(terminals), 1e-300), 1)
+        share = np.minimum(self.c_mw / np.maximum(self.uplink_mw(terminals), 1e-300), 1)
         return terminals._replace(
             gain=terminals.gain * share * 10 ** (self._settings.terminal_power_dbm / 10)
         )
@@ -176,7 +176,7 @@ class Group:
             places, self.station, self._field.scene.scenario.subscriber.antenna
         )
 
-    def _uplink_mw(self, terminals: Ends, free_space: bool = False) -> Floats:
+    def uplink_mw(self, terminals: Ends, free_space: bool = False) -> Floats:
         """Return what the station hears of each at full power. A path is the same both ways."""
         medium = self._field.media[1 - self.half]
         medium = medium._replace(free_space=medium.free_space or free_space)

@@ -35,6 +35,12 @@ class Margins:
     def ok_percent(self, row: int, fading: int = 0) -> float:
         return float(100 * np.mean(self.margin_db[fading, self.network.terminals_of(row)] >= 0))
 
+    def feeder_db(self, row: int) -> float:
+        """Return the lesser of a repeater's feeder's margins, down and up."""
+        network, margins_db = self.network, self.margin_db[0]
+        up_db = margins_db[network.first[network.parent[row]]] - network.feeder_shortfall_db(row)
+        return float(min(margins_db[network.feeder_at[row]], up_db))
+
     def worst_terminal(self, row: int) -> int:
         own = self.network.terminals_of(row)
         return int(own.start + np.argmin(self.margin_db[0, own]))
@@ -84,9 +90,7 @@ class Margins:
             "terminals_ok_fading_percent": self.ok_percent(row, 1),
             "worst_terminal_margin_db": self.margin_db[0, worst],
             "worst_terminal_interferer": names[self.worst_source[worst]],
-            "feeder_margin_db": self.margin_db[0, network.feeder_at[row]]
-            if row in network.parent
-            else np.nan,
+            "feeder_margin_db": self.feeder_db(row) if row in network.parent else np.nan,
         }
 
 

@@ -1,5 +1,6 @@
 """What every group puts into every receiver of every other, whatever the plan (eq. 10 to 16)."""
 
+import math
 from collections.abc import Mapping
 from itertools import pairwise
 
@@ -90,6 +91,13 @@ class Network:
         ]
         return np.max([self._from_group[source], *feeders], axis=0)
 
+    def feeder_shortfall_db(self, row: int) -> float:
+        """Return how far under its parent's C a repeater's feeder arrives, at full power."""
+        parent = self.groups[self.parent[row]]
+        return max(
+            10 * math.log10(parent.c_mw / max(parent.uplink_mw(self._feeders[row])[0], 1e-60)), 0
+        )
+
     def terminals_of(self, row: int) -> slice:
         return slice(self.first[row] + 1, self.first[row] + 1 + self.terminal_counts[row])
 
@@ -134,6 +142,11 @@ class Network:
                 )
             elif other != row:
                 out[:, first] = strongest(medium, to_stations[other], group.station, limits)[:, 0]
+                if (
+                    not medium.free_space and len(sources.gain) > 1
+                ):  # a hill may hide the worst-placed
+                    any_mw = strongest(medium, sources, group.station, limits)[:, 0]
+                    out[:, first] = np.maximum(out[:, first], any_mw)
         for repeater, parent in self.parent.items() if half == 0 else ():
             if parent != row:
                 out[:, self.feeder_at[repeater]] = strongest(

@@ -132,9 +132,7 @@ def _to_blame(margins: Margins, before: Margins | None) -> list[int]:
             (needs_percent - margins.ok_percent(row), worst),
         ]
         if row in new and row in network.parent:
-            shortfalls.append(
-                (-margins.margin_db[0, network.feeder_at[row]], network.feeder_at[row])
-            )
+            shortfalls.append((-margins.feeder_db(row), network.feeder_at[row]))
         for short, receiver in shortfalls:
             suspects = [r for r in (row, int(margins.worst_source[receiver])) if r in new] or new[
                 -1:

@@ -86,15 +86,17 @@ class Path:
         return at_m, bool(np.all(legs_m >= cut.surface_m + cut.bulge_m))
 
 
-def lay_path(ground: Ground, link: Link, k_min: float) -> Path:
-    """Place a link. An end whose height is free gets the least that meets the rules."""
+def lay_path(ground: Ground, link: Link, k_min: float = 2 / 3, highest_m: float = 120) -> Path:
+    """Place a link. A free end gets the least height that meets the rules, up to the highest."""
     path, free = _lay(ground, link, k_min), [end.height_free for end in link.ends]
     if not any(free):
         return path
     wanted_m = np.full(2, path.least_equal_height_m) if all(free) else path.least_heights_m
     ends = list(link.ends)
     for n in np.flatnonzero(free):
-        height_m = max(ends[n].mast.height_m + wanted_m[n] - path.heights_m[n], _LOWEST_M)
+        height_m = min(
+            max(ends[n].mast.height_m + wanted_m[n] - path.heights_m[n], _LOWEST_M), highest_m
+        )
         ends[n] = dataclasses.replace(
             ends[n],
             mast=dataclasses.replace(ends[n].mast, height_m=math.ceil(100 * height_m) / 100),

@@ -14,7 +14,7 @@ from visada.network.link import Link
 from visada.propagation.checks import Floats
 from visada.propagation.spectrum import filter_share
 from visada.studies.coupling import ONE_SITE_M, Aerial, Indices, couple, shielding_db
-from visada.studies.links.geometry import Path, lay_path
+from visada.studies.links.geometry import lay_path
 from visada.studies.links.settings import Settings
 
 SIDES = {"V": 0, "H": 1}
@@ -49,12 +49,13 @@ class Network:
         settings: Settings,
         links: Sequence[Link],
         sectors: Sequence[Emitter],
-        paths: Sequence[Path] | None = None,
     ) -> None:
         self.ground, self.settings, self.links, self.sectors = ground, settings, links, sectors
-        self.paths = paths or list(
+        self.paths = list(
             ground.run.map(
-                "Laying the paths", lambda link: lay_path(ground, link, settings.k_min), links
+                "Laying the paths",
+                lambda link: lay_path(ground, link, settings.k_min, settings.highest_m),
+                links,
             )
         )
         self.losses_db = np.array(

@@ -15,6 +15,7 @@ from visada.studies.links.geometry import Path
 from visada.studies.links.settings import Settings
 
 _SILVA_YEAR_OVER_MONTH = 0.3
+_SILVA_CAPS = (20.0, 100.0)  # on the improvements by frequency and by space
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ class Outage:
                     margin_db=left_db,
                 )
             )
-        return found
+        caps = _SILVA_CAPS[0 if own.frequency_spacing_mhz else 1 :]
+        return list(map(min, found, caps)) if self.edition.as_silva else found
 
     def cross_polar(self, margin_db: float) -> float:
         if not self.link.dual_polarised:
@@ -91,25 +93,31 @@ class Outage:
         alone = multipath.cross_polar_outage_percent(
             occurrence_percent=self.occurrence, xpd_db=self.link.modem.xpd_db, cir_db=self._cir_db
         )
-        return alone / max(self.improvements(margin_db), default=1)
+        return alone / min(max(self.improvements(margin_db), default=1), _SILVA_CAPS[0])
 
     def multipath(self, margin_db: float, rate: int = 0) -> float:
         """Return flat, selective and cross-polar outage together, after diversity."""
+        return min(self._after_diversity(margin_db, rate) + self.cross_polar(margin_db), 100)
+
+    def diversity_gain(self, margin_db: float) -> float:
+        return (self.flat(margin_db) + self.selective()) / max(
+            self._after_diversity(margin_db, 0), 1e-300
+        )
+
+    def _after_diversity(self, margin_db: float, rate: int) -> float:
         flat, selective, gains = (
             self.flat(margin_db),
             self.selective(rate),
             self.improvements(margin_db),
         )
         if self.edition.as_silva:
-            left = (flat + selective) / math.prod(gains)
-        else:
-            left = multipath.diversity_outage_percent(
-                flat_percent=flat,
-                selective_percent=selective,
-                occurrence_percent=self.occurrence,
-                improvements=gains,
-            )
-        return min(left + self.cross_polar(margin_db), 100)
+            return (flat + selective) / math.prod(gains)
+        return multipath.diversity_outage_percent(
+            flat_percent=flat,
+            selective_percent=selective,
+            occurrence_percent=self.occurrence,
+            improvements=gains,
+        )
 
     def fading_in_a_year(self, margin_db: float) -> float:
         share = (

@@ -79,7 +79,7 @@ def describe_link(network: Network, heard: Heard, number: int) -> Row:
         "flat_outage_percent": way.flat(margin_db),
         "selective_outage_percent": way.selective(),
         "cross_polar_outage_percent": way.cross_polar(margin_db),
-        "diversity_improvement": math.prod(way.improvements(margin_db), start=1.0),
+        "diversity_improvement": way.diversity_gain(margin_db),
         "multipath_outage_percent": max(w.multipath(db) for w, db in both),
         "multipath_outage_ber6_percent": math.nan
         if ber6_dbm is None

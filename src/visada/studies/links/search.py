@@ -161,7 +161,14 @@ def _pair_rules(
     loads = np.where(dual, network.polarised(sides), network.loads) * network.left[0] / allowed
     own = np.flatnonzero((source < len(halves)) & (loads[0] > _NEGLIGIBLE))
     own = own[halves[source[own]] == halves[victim[own] ^ 1]]
-    reach = (len(network.settings.rejection_db) + 1) * network.widths_mhz.max() * _STEPS_PER_MHZ
+    duplex_mhz = np.repeat([link.duplex_mhz for link in links], 2) * halves
+    nearer_mhz = np.abs(
+        duplex_mhz[source[own]] - duplex_mhz[victim[own] ^ 1]
+    )  # than the lower channels, at worst
+    reach_mhz = (
+        len(network.settings.rejection_db) + 1
+    ) * network.widths_mhz.max() + nearer_mhz.max(initial=0)
+    reach = reach_mhz * _STEPS_PER_MHZ
     distances = np.unique(np.abs(channels[:, None] - channels))
     distances = distances[distances < reach]
     firsts = distances[np.unique(np.linspace(0, len(distances) - 1, _MOST_DISTANCES).astype(int))]
@@ -170,7 +177,8 @@ def _pair_rules(
     costs = np.zeros((len(keys), len(firsts) + 1, 2))
     for step, distance in enumerate(firsts):
         each = weights[victim[own]] * _cost(
-            loads[:, own] * network.share(distance / _STEPS_PER_MHZ, own)
+            loads[:, own]
+            * network.share(np.maximum(distance / _STEPS_PER_MHZ - nearer_mhz, 0), own)
         )
         np.add.at(costs[:, step], pair, each.T)
     found = np.zeros((len(keys), len(firsts)), RULE)

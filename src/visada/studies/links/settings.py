@@ -34,6 +34,7 @@ class Settings:
     rain_mm_h: float
     rain_model: str
     k_min: float
+    highest_m: float
     overreach_k: float
     atpc_margin_db: float
     degradation_target_db: float

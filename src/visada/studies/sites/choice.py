@@ -101,7 +101,11 @@ def _cheapest(cover: Cover, needed: float) -> tuple[Mask, dict[str, Any]]:
         else bounds.least_cost(cover, needed, cost)
     )
     bound = math.ceil(bound - 1e-6) if whole_costs else bound
-    return chosen, {"least_cost": bound, "optimal": bound >= cost - 2e-4 * cost}
+    return chosen, {
+        "weighted_cost": cost,
+        "least_cost": bound,
+        "optimal": bound >= cost - 2e-4 * cost,
+    }
 
 
 def _widest(cover: Cover, count: int) -> tuple[Mask, dict[str, Any]]:

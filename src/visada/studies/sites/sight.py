@@ -11,7 +11,7 @@ from scipy import sparse
 from visada.coverage.area import Block, ServiceArea
 from visada.coverage.scenario import Scenario
 from visada.coverage.scene import Scene
-from visada.coverage.tracers import CellTracer
+from visada.coverage.tracers import Sweeper
 from visada.network.sector import Sector, Tuning
 from visada.propagation.checks import Floats
 from visada.running import Run
@@ -45,7 +45,8 @@ class Sight:
             dataclasses.replace(scenario, sectors=tuple(masts), area=area, towns=None), run
         )
         self.area = ServiceArea(self.scene)
-        self.survey, self._tracer = self.area.survey(), CellTracer(self.scene)
+        self.survey, self._sweeper = self.area.survey(), Sweeper(self.scene)
+        self._tracer = self._sweeper.trace_all()
         self._marks = np.random.default_rng(0).integers(1, 2**63, len(candidates), np.uint64)
 
     def views(

@@ -1,0 +1,130 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import visada
+
+from support import ROOT, moved, project
+
+pytest.importorskip("distributed")
+DASK = (sys.executable, "-m", "dask")
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    file, local = (
+        tmp_path / "scheduler.json",
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
+    processes = [
+        subprocess.Popen(
+            [*DASK, "scheduler", "--port", "0", "--scheduler-file", file, *local], **QUIET
+        )
+    ]
+    try:
+        worker = [
+            *DASK,
+            "worker",
+            "--scheduler-file",
+            file,
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            *local,
+        ]
+        processes += [subprocess.Popen(worker, cwd=tmp_path, **QUIET) for _ in range(2)]
+        deadline = time.monotonic() + 60
+        while (
+            not (file.exists() and file.read_text().endswith("}")) and time.monotonic() < deadline
+        ):
+            time.sleep(0.1)
+        yield json.loads(file.read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_the_maps_equal_the_local_ones_though_a_worker_is_killed(tmp_path, cluster, monkeypatch):
+    address, workers = cluster
+    sectors = [moved(60 * n, 2500) | {"channel": n % 3 + 1} for n in range(6)]
+    keys = {
+        "terrain": {"dem": str(ROOT / "dem_samples")},
+        "area": {"range_km": 3, "resolution_m": 10},
+        "buildings": {"preset": "suburban"},
+    }
+    path, options = (
+        project(tmp_path / "p", sectors, **keys),
+        {"maps": "level,sinr,best_server,los_probability", "report": False},
+    )
+
+    def kill(stage, share):
+        if stage == "Tracing" and share > 0.3:
+            workers[0].kill()
+
+    monkeypatch.setenv("VISADA_CACHE_DIR", str(tmp_path / "shared"))
+    remote = visada.draw_coverage(
+        path, tmp_path / "remote", scheduler=address, progress=kill, **options
+    )
+    assert workers[0].wait() != 0
+    assert (
+        visada.draw_coverage(path, tmp_path / "again", scheduler=address, **options).summary[
+            "masts"
+        ]["traced"]
+        == 0
+    )
+    monkeypatch.setenv("VISADA_CACHE_DIR", str(tmp_path / "own"))
+    local = visada.draw_coverage(path, tmp_path / "local", **options)
+    for name in options["maps"].split(","):
+        np.testing.assert_array_equal(remote.map(name).values.data, local.map(name).values.data)
+    assert remote.summary | {"masts": 0} == local.summary | {"masts": 0}
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        with pytest.raises(visada.InputError, match="no scheduler answers"):
+            visada.draw_coverage(
+                project(tmp_path), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+            )
+
+
+def test_an_interrupted_run_resumes_from_its_traces(tmp_path, monkeypatch):
+    monkeypatch.setenv("VISADA_CACHE_DIR", str(tmp_path / "cache"))
+    path = project(tmp_path, [moved(90, 500 * n) for n in range(12)])
+
+    def interrupt(stage, share):
+        if stage == "Tracing" and share >= 0.25:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        visada.draw_coverage(path, progress=interrupt, threads=1)
+    assert 0 < visada.draw_coverage(path, report=False).summary["masts"]["traced"] <= 9
+
+
+def test_threads_and_quarters_change_no_pixel(tmp_path, monkeypatch):
+    path, maps = (
+        project(
+            tmp_path,
+            terrain={"dem": str(ROOT / "dem_samples")},
+            area={"range_km": 8, "resolution_m": 12},
+            band={"first_mhz": 3500},
+        ),
+        [],
+    )
+    for threads in (1, 3):
+        monkeypatch.setenv("VISADA_CACHE_DIR", str(tmp_path / f"cache{threads}"))
+        maps.append(
+            visada.draw_coverage(path, maps="level", report=False, threads=threads)
+            .map("level")
+            .values.data
+        )
+    np.testing.assert_array_equal(*maps)
