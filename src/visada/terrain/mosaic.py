@@ -44,12 +44,11 @@ class Mosaic:
 
     def at(self, lon: float, lat: float) -> tuple[float, bool]:
         """Return the height at one place (NaN if unknown), and whether it lies in a void."""
-        height, filled = np.full((1, 1), np.nan, np.float32), np.zeros((1, 1), bool)
-        for sheet in self._sheets:
-            x, y = transformer(WGS84, sheet.first.crs).transform(lon, lat)
-            rows, cols = sheet.row_col(np.full((2, 2), x), np.full((2, 2), y))
-            sheet.resample(rows, cols, 1, 1.0, height, filled)
-        return float(height[0, 0]), bool(filled[0, 0])
+        found = (
+            sheet.at(*transformer(WGS84, sheet.first.crs).transform(lon, lat))
+            for sheet in self._sheets
+        )
+        return next((own for own in found if not math.isnan(own[0])), (math.nan, False))
 
 
 def cell_size_m(tile: Tile) -> float:
@@ -108,15 +107,36 @@ class _Sheet:
                 self.draw(grid, part, heights[inside], filled[inside])
         else:
             coarseness = grid.cell_m / cell_size_m(self.first)
-            self.resample(rows, cols, stride, coarseness, heights, filled)
+            self._resample(rows, cols, stride, coarseness, heights, filled)
 
-    def resample(
+    def at(self, x: float, y: float) -> tuple[float, bool]:
+        """It runs no kernel, so that a project is checked before any is loaded."""
+        row, col = self.row_col(np.array(x), np.array(y))
+        if not np.isfinite(row + col):
+            return math.nan, False
+        window, source, voids = self._prepare(Window.around(row, col), 1)
+        row, col = row - window.top, col - window.left
+        closest = int(row + 0.5), int(col + 0.5)
+        smooth = self.kind != "clutter" and not math.isnan(source[closest])
+        return float(
+            np.float32(_bilinear(source, float(row), float(col)) if smooth else source[closest])
+        ), bool(voids[closest])
+
+    def _resample(
         self, rows: Floats, cols: Floats, stride: int, coarseness: float, out: Floats, filled: Mask
     ) -> None:
-        if not np.isfinite(rows + cols).all():
-            return
-        peak_cells = round(coarseness) if self.kind != "ground" else 1
-        window = Window.around(rows, cols).grown(max(peak_cells, 1))
+        peak_cells = max(round(coarseness), 1) if self.kind != "ground" else 1
+        window, source, voids = self._prepare(Window.around(rows, cols), peak_cells)
+        result, flags = np.ascontiguousarray(out), np.ascontiguousarray(filled)
+        knots = np.array([rows - window.top, cols - window.left])
+        _resample(
+            source, voids, knots, stride, self.kind == "clutter" or peak_cells > 1, result, flags
+        )
+        out[:], filled[:] = result, flags
+
+    def _prepare(self, needed: Window, peak_cells: int) -> tuple[Window, Floats, Mask]:
+        """Return a window around the needed cells, its heights, and its filled voids."""
+        window = needed.grown(peak_cells)
         source, covered = self._paste(window)
         voids = np.zeros(source.shape, bool)
         if self.kind == "ground" and np.isnan(source[covered]).any():
@@ -129,11 +149,7 @@ class _Sheet:
 
             source = maximum_filter(np.nan_to_num(source, nan=-9999), peak_cells)
             source[source == -9999] = np.nan
-        nearest = self.kind == "clutter" or peak_cells > 1
-        result, flags = np.ascontiguousarray(out), np.ascontiguousarray(filled)
-        knots = np.array([rows - window.top, cols - window.left])
-        _resample(source, voids, knots, stride, nearest, result, flags)
-        out[:], filled[:] = result, flags
+        return window, source, voids
 
     def _paste(self, window: Window) -> tuple[Floats, Mask]:
         heights, covered = np.full(window.shape, np.nan, np.float32), np.zeros(window.shape, bool)
@@ -159,18 +175,25 @@ def _resample(
     filled: Mask,
 ) -> None:
     """Interpolate each unknown cell's position between the knots, then its height there."""
+    row = col = row_step = col_step = 0.0
     for i in range(out.shape[0]):
         a, u = i // stride, i % stride / stride
         for j in range(out.shape[1]):
+            if j % stride == 0:
+                b = j // stride
+                row, next_row = (
+                    knots[0, a, b] + u * (knots[0, a + 1, b] - knots[0, a, b]),
+                    knots[0, a, b + 1] + u * (knots[0, a + 1, b + 1] - knots[0, a, b + 1]),
+                )
+                col, next_col = (
+                    knots[1, a, b] + u * (knots[1, a + 1, b] - knots[1, a, b]),
+                    knots[1, a, b + 1] + u * (knots[1, a + 1, b + 1] - knots[1, a, b + 1]),
+                )
+                row_step, col_step = (next_row - row) / stride, (next_col - col) / stride
+            else:
+                row, col = row + row_step, col + col_step
             if not math.isnan(out[i, j]):
                 continue
-            b, v = j // stride, j % stride / stride
-            row = col = 0.0
-            for da in range(2):
-                for db in range(2):
-                    weight = (u if da else 1 - u) * (v if db else 1 - v)
-                    row += weight * knots[0, a + da, b + db]
-                    col += weight * knots[1, a + da, b + db]
             closest = int(row + 0.5), int(col + 0.5)
             filled[i, j] = voids[closest]
             if nearest or math.isnan(source[closest]):
@@ -179,16 +202,22 @@ def _resample(
                 out[i, j] = bilinear(source, row, col)
 
 
-@kernel
-def bilinear(heights: Floats, row: float, col: float) -> float:
+def _bilinear(heights: Floats, row: float, col: float) -> float:
     """Return the height between four cells. Unknown ones are left out, never averaged in."""
     i, j = int(row), int(col)
+    upper = heights[i, j] + (col - j) * (float(heights[i, j + 1]) - heights[i, j])
+    lower = heights[i + 1, j] + (col - j) * (float(heights[i + 1, j + 1]) - heights[i + 1, j])
+    if not math.isnan(upper + lower):
+        return upper + (row - i) * (lower - upper)
     total = weights = 0.0
     for di in range(2):
         for dj in range(2):
-            height = heights[i + di, j + dj]
+            height = float(heights[i + di, j + dj])
             if not math.isnan(height):
                 weight = (row - i if di else 1 - row + i) * (col - j if dj else 1 - col + j)
                 total += weight * height
                 weights += weight
     return total / weights
+
+
+bilinear = kernel(_bilinear)

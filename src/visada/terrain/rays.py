@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from visada.compiled import inlined, kernel
+from visada.compiled import inlined, kernel, signed, unsigned
 from visada.propagation import diffraction
 from visada.propagation.checks import Floats
 from visada.propagation.diffraction import (
@@ -34,7 +34,7 @@ UNKNOWN = 0xFFFF
 """A path's code is its loss in hundredths of a dB, doubled, plus 1 in line of sight; or this."""
 
 _LONGEST_GAP = 3  # unknown samples that a ray may graze along the terrain's edge
-_NU_STEPS, _TABLED_NU = 64, 64
+_NU_STEPS, _TABLED_ROOT = 48, 40
 
 
 class Origin(NamedTuple):
@@ -66,8 +66,8 @@ class Ray(NamedTuple):
     """The top of the surface, from the antenna, with curvature."""
     bare: Floats
     """The ground, from the antenna, without curvature."""
-    hull: NDArray[np.int64]
-    bare_hull: NDArray[np.int64]
+    hull: NDArray[np.uint32]
+    bare_hull: NDArray[np.uint32]
     edge_table: Floats
 
 
@@ -90,12 +90,13 @@ class Walk(NamedTuple):
 def new_ray(cells: int) -> Ray:
     """Return room for a ray across so many cells."""
     size = 2 * cells + 4
-    heights, hulls = np.zeros((3, size)), np.zeros((2, size), np.int64)
+    heights, hulls = np.zeros((3, size)), np.zeros((2, size), np.uint32)
     return Ray(heights[0], heights[1], heights[2], hulls[0], hulls[1], _EDGE_TABLE)
 
 
 def _tabulate_edges() -> Floats:
-    nus = LOSSLESS_NU + 1e-9 + np.arange(_NU_STEPS * _TABLED_NU + 1) / _NU_STEPS
+    """Entries are even in the root of nu's height over the lossless value."""
+    nus = LOSSLESS_NU + 1e-9 + (np.arange(_NU_STEPS * _TABLED_ROOT + 1) / _NU_STEPS) ** 2
     edges_db = [diffraction.knife_edge_db(nu) for nu in nus]
     return np.array([(db, diffraction.rounding_share(db)) for db in edges_db])
 
@@ -131,27 +132,40 @@ def sample_ray(
     col, next_col = _first_crossing(origin.col, cols)
     reach = min(reach, _room(origin.row, rows, top.shape[0]), _room(origin.col, cols, top.shape[1]))
     ray.x[0], ray.bare[0] = 0.0, origin.ground_amsl_m - origin.amsl_m
-    count, gap = 1, 0
+    row_step, col_step, count, gap, last_m = (
+        (1 if rows > 0 else -1),
+        (1 if cols > 0 else -1),
+        1,
+        0,
+        0.0,
+    )
     while min(next_row, next_col) <= reach:
-        t = min(next_row, next_col)
-        if next_row <= next_col:
-            between = origin.col + cols * t
-            near, far = (row, int(between)), (row, int(between) + 1)
-            row, next_row = row + (1 if rows > 0 else -1), next_row + row_gap
-        else:
-            between = origin.row + rows * t
-            near, far = (int(between), col), (int(between) + 1, col)
-            col, next_col = col + (1 if cols > 0 else -1), next_col + col_gap
-        share, x = between - int(between), t * step_m
-        surface = _blend(top[near], top[far], share)
+        on_row = next_row <= next_col
+        t = next_row if on_row else next_col
+        between = origin.col + cols * t if on_row else origin.row + rows * t
+        whole = int(between)
+        i, j = (row, whole) if on_row else (whole, col)
+        near, far = (unsigned(i), unsigned(j)), (unsigned(i + (not on_row)), unsigned(j + on_row))
+        row, next_row = (row + row_step, next_row + row_gap) if on_row else (row, next_row)
+        col, next_col = (col, next_col) if on_row else (col + col_step, next_col + col_gap)
+        share, x = between - whole, t * step_m
+        surface = top[near] + share * (top[far] - top[near])
+        bare = ground[near] + share * (ground[far] - ground[near])
         if math.isnan(surface):
-            gap += 1
-            if gap > _LONGEST_GAP:
-                return count, t - 1
-        elif x > ray.x[count - 1] + 1e-6:
-            ray.x[count], ray.y[count] = x, surface - origin.amsl_m - drop * x * x
-            ray.bare[count] = _blend(ground[near], ground[far], share) - origin.amsl_m
-            count, gap = count + 1, 0
+            surface, bare = _either(top[near], top[far]), _either(ground[near], ground[far])
+            if math.isnan(surface):
+                gap += 1
+                if gap > _LONGEST_GAP:
+                    return count, t - 1
+                continue
+        if x > last_m + 1e-6:
+            at = unsigned(count)
+            ray.x[at], ray.y[at], ray.bare[at] = (
+                x,
+                surface - origin.amsl_m - drop * x * x,
+                bare - origin.amsl_m,
+            )
+            count, gap, last_m = count + 1, 0, x
     return count, reach
 
 
@@ -171,9 +185,8 @@ def _room(start: float, pace: float, size: int) -> float:
 
 
 @inlined
-def _blend(near: float, far: float, share: float) -> float:
-    value = near + share * (far - near)
-    return (near if math.isnan(far) else far) if math.isnan(value) else value
+def _either(near: float, far: float) -> float:
+    return near if math.isnan(far) else far
 
 
 @inlined
@@ -185,23 +198,25 @@ def start_walk() -> Walk:
 def advance(ray: Ray, walk: Walk, count: int, until_m: float) -> Walk:
     """Take in the samples that lie nearer than a distance."""
     i, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices = walk
-    while i < count and ray.x[i] <= until_m:
-        x, bare = ray.x[i], ray.bare[i]
+    while i < count and ray.x[unsigned(i)] <= until_m:
+        at, before = unsigned(i), unsigned(i - 1)
+        x, y, bare = ray.x[at], ray.y[at], ray.bare[at]
         vertices = _push(ray.x, ray.y, ray.hull, vertices, i)
-        horizon, bare_horizon = max(horizon, ray.y[i] / x), max(bare_horizon, bare / x)
-        area, moment = _integrate(area, moment, ray.x[i - 1], ray.bare[i - 1], x, bare)
+        horizon, bare_horizon = max(horizon, y * (1 / x)), max(bare_horizon, bare * (1 / x))
+        area, moment = _integrate(area, moment, ray.x[before], ray.bare[before], x, bare)
         i += 1
     return Walk(i, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices)
 
 
 @inlined
-def _push(x: Floats, y: Floats, hull: NDArray[np.int64], vertices: int, i: int) -> int:
+def _push(x: Floats, y: Floats, hull: NDArray[np.uint32], vertices: int, i: int) -> int:
+    own_x, own_y = x[unsigned(i)], y[unsigned(i)]
     while vertices > 1:
-        a, b = hull[vertices - 2], hull[vertices - 1]
-        if (y[b] - y[a]) * (x[i] - x[a]) > (y[i] - y[a]) * (x[b] - x[a]):
+        a, b = hull[unsigned(vertices - 2)], hull[unsigned(vertices - 1)]
+        if (y[b] - y[a]) * (own_x - x[a]) > (own_y - y[a]) * (x[b] - x[a]):
             break
         vertices -= 1
-    hull[vertices] = i
+    hull[unsigned(vertices)] = i
     return vertices + 1
 
 
@@ -210,7 +225,7 @@ def _integrate(
     area: float, moment: float, x0: float, h0: float, x1: float, h1: float
 ) -> tuple[float, float]:
     lever = h1 * (2 * x1 + x0) + h0 * (x1 + 2 * x0)
-    return area + (x1 - x0) * (h0 + h1) / 2, moment + (x1 - x0) * lever / 6
+    return area + (x1 - x0) * (h0 + h1) * 0.5, moment + (x1 - x0) * lever * (1 / 6)
 
 
 @inlined
@@ -248,8 +263,8 @@ def path_code(
 @inlined
 def _weight(ray: Ray, i: int, length_m: float, slope: float, shadowed: bool) -> float:
     """Rank a sample: by its slope from a shadowed receiver, or else by -nu^2 up to a factor."""
-    x = ray.x[i]
-    above = ray.y[i] - slope * x
+    x = ray.x[unsigned(i)]
+    above = ray.y[unsigned(i)] - slope * x
     return above / (length_m - x) if shadowed else -above * above / (x * (length_m - x))
 
 
@@ -258,10 +273,10 @@ def _climb(
     ray: Ray, vertices: int, edge: int, length_m: float, slope: float, shadowed: bool
 ) -> tuple[int, float]:
     """Find the hull's weightiest vertex. Along the hull, the weight has one peak."""
-    best, start = _weight(ray, ray.hull[edge], length_m, slope, shadowed), edge
+    best, start = _weight(ray, ray.hull[unsigned(edge)], length_m, slope, shadowed), edge
     for step in (1, -1):
         while 0 <= edge + step < vertices:
-            weight = _weight(ray, ray.hull[edge + step], length_m, slope, shadowed)
+            weight = _weight(ray, ray.hull[unsigned(edge + step)], length_m, slope, shadowed)
             if weight < best:
                 break
             best, edge = weight, edge + step
@@ -281,7 +296,7 @@ def _under_side(
     gap_rx = gap_tx + (slope - lean) * length_m
     inside = ray.x[a] * (gap_tx + gap_rx) < length_m * gap_tx < ray.x[b] * (gap_tx + gap_rx)
     if inside and -4 * gap_tx * gap_rx > matters * length_m**2:
-        for i in range(a + 1, b):
+        for i in range(signed(a) + 1, signed(b)):
             best = max(best, _weight(ray, i, length_m, slope, False))
     return best
 
@@ -290,11 +305,11 @@ def _under_side(
 def _edge_db(table: Floats, nu: float, length_m: float) -> float:
     if nu <= LOSSLESS_NU:
         return 0.0
-    at = (nu - LOSSLESS_NU) * _NU_STEPS
-    if at >= _NU_STEPS * _TABLED_NU:
+    at = math.sqrt(nu - LOSSLESS_NU) * _NU_STEPS
+    if at >= _NU_STEPS * _TABLED_ROOT:
         return diffraction.edge_loss_db(nu, length_m)
-    i, rounding = int(at), rounding_db(length_m)
-    low, high = table[i, 0] + table[i, 1] * rounding, table[i + 1, 0] + table[i + 1, 1] * rounding
+    i, j, rounding = unsigned(at), unsigned(at + 1), rounding_db(length_m)
+    low, high = table[i, 0] + table[i, 1] * rounding, table[j, 0] + table[j, 1] * rounding
     return low + (at - i) * (high - low)
 
 
@@ -306,7 +321,7 @@ def _delta_db(
     taken, vertices = walk.bare_taken, walk.bare_vertices
     if _clears_sphere(origin, length_m, -ray.bare[0], height - bare):
         return 0.0, taken, vertices
-    last = walk.taken - 1
+    last = unsigned(walk.taken - 1)
     area, moment = _integrate(walk.area, walk.moment, ray.x[last], ray.bare[last], length_m, bare)
     foot_tx, foot_rx = trend_ends_m(area, moment, length_m)
     if _clears_sphere(origin, length_m, -min(foot_tx, ray.bare[0]), height - min(foot_rx, bare)):

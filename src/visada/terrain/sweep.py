@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import inlined, kernel
+from visada.compiled import inlined, kernel, unsigned
 from visada.propagation.checks import Floats
 from visada.propagation.diffraction import WAVELENGTH_M_GHZ
 from visada.terrain.land import Patch
@@ -133,8 +133,12 @@ def _serve_cells(
             fan *= 2
         beside = side + drift * t
         nearest = int(beside + 0.5)
-        if abs(beside - nearest) <= 0.5 * t / fan + 1e-9:
-            cell = (line, nearest) if steep else (nearest, line)
+        if (abs(beside - nearest) - 1e-9) * fan <= 0.5 * t:
+            cell = (
+                (unsigned(line), unsigned(nearest))
+                if steep
+                else (unsigned(nearest), unsigned(line))
+            )
             walk = advance(ray, walk, count, (t - 0.499) * step_m)
             amsl_m = feet[cell] + height_m
             codes[cell], walk = path_code(origin, ray, walk, t * step_m, amsl_m, ground[cell])
