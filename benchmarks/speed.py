@@ -9,6 +9,8 @@ from pyproj import Transformer
 
 from harness import DATA, ROOT, scatter, timed, visada, workspace, write_network
 
+BOX = (34.25, 34.75), (-118.7, -118.3)
+OPTIONS = "--maps", "level,best_server,sinr", "--no-report"
 REGION = f"""
 terrain.dem = '{DATA / "terrain/los-angeles-n34w119.tif"}'
 area = {{ range_km = 25, interference_range_km = 25, resolution_m = 30 }}
@@ -28,14 +30,13 @@ subscriber.gain_dbi = 34
 
 
 def beside_gdal(folder: Path) -> None:
-    masts, dem = scatter(25, (34.25, 34.75), (-118.7, -118.3)), folder / "utm.tif"
+    masts, dem = scatter(25, *BOX), folder / "utm.tif"
     project = write_network(folder / "region", masts, REGION)
     source = DATA / "terrain/los-angeles-n34w119.tif"
     timed("gdalwarp", "-t_srs", "EPSG:32611", "-tr", 30, 30, "-r", "bilinear", source, dem)
     ours, theirs = [], []
     for _ in range(4):  # the first round compiles the kernels and warms the disk cache
-        options = ("--maps", "level,best_server,sinr", "--no-report")
-        ours.append(visada("coverage", project, "-o", folder / "out", *options))
+        ours.append(visada("coverage", project, "-o", folder / "out", *OPTIONS))
         theirs.append(sum(_viewshed(dem, *mast) for mast in masts))
     own_s, gdal_s = median(run.seconds for run in ours[1:]), median(theirs[1:])
     print(f"25 masts: {own_s:.1f} s and {ours[-1].peak_gb:.2f} GB; gdal_viewshed {gdal_s:.1f} s")

@@ -1,5 +1,6 @@
 """The command line: each command parses, calls the public function, and prints."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -62,4 +63,8 @@ def _visada(
 
 
 def main() -> None:
-    app(prog_name="visada")
+    gc.set_threshold(200_000)  # the usual threshold makes imports, and the exit, a fifth slower
+    try:
+        app(prog_name="visada")
+    finally:
+        gc.freeze()
