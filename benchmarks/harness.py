@@ -51,7 +51,10 @@ def visada(*arguments: object, **environment: str) -> Timed:
     """Run a command with no kept traces."""
     with workspace() as cache:
         command = (sys.executable, "-m", "visada", *arguments, "--json")
-        return timed(*command, **{"VISADA_CACHE_DIR": str(cache)} | environment)
+        return timed(
+            *command,
+            **{"VISADA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": ""} | environment,
+        )
 
 
 def scatter(count: int, lats: Sequence[float], lons: Sequence[float]) -> list[tuple[float, float]]:

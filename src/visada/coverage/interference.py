@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import kernel
-from visada.coverage.paths import Paths, Rule, couple, find_paths, keep_audible
+from visada.compiled import kernel, unsigned
+from visada.coverage.paths import Paths, Rule, couple, find_paths, receiver_gains
 from visada.coverage.receivers import Receivers, Tracer
 from visada.coverage.scene import Scene
 from visada.coverage.service import Service
@@ -62,20 +62,17 @@ def couplings(
         for s, reach in zip(scene.stations, scene.reaches, strict=True)
         if reach.overlap(window).size
     ]
-    all_mw = (
-        sum(
-            scene.beams[row].eirp_mw * scenario.sectors[row].tuning.count
-            for s in near
-            for row in s.sectors
-        )
-        or 1
-    )
-    faintest = (_LEFT_OUT * noise_mw + slack * service.signal_mw) / all_mw
-    rule = Rule(scenario.area.interference_range_m, least_gain=faintest, aim=service.aim)
+    spare_mw = _LEFT_OUT * noise_mw + slack * service.signal_mw
     repeats = np.array([sector.parent is not None for sector in scenario.sectors])
     for station in near:
+        sent_mw = sum(
+            scene.beams[row].eirp_mw * scenario.sectors[row].tuning.count for row in station.sectors
+        )
+        rule = Rule(
+            scenario.area.interference_range_m, least_mw=spare_mw, sent_mw=sent_mw, aim=service.aim
+        )
         paths = find_paths(scene, tracer, station, receivers, rule)
-        paths, gains = keep_audible(scene, service.aim, paths, faintest)
+        gains = receiver_gains(scene, service.aim, paths)
         for row in station.sectors if paths.receiver.size else ():
             powers_mw = couple(scene.beams[row], paths, gains)
             if repeats.any():
@@ -155,8 +152,9 @@ def add_interference(
 ) -> None:
     """Add one sector's share. Into its own receivers, only its other carriers count."""
     for k in range(totals.shape[0]):
-        for q, p in enumerate(receiver):
-            tone = spectrum.tones[server[p], k]
+        for q in range(len(receiver)):
+            p = unsigned(receiver[q])
+            tone = spectrum.tones[unsigned(server[p]), k]
             if tone >= 0:
                 same = spectrum.leaks[row, tone, 0] - (server[p] == row)
                 totals[k, p] += (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import kernel
+from visada.compiled import kernel, unsigned
 from visada.coverage.area import GAP_CURES, describe_place
 from visada.coverage.gain_tables import envelope_gain, table_gain, table_place
 from visada.coverage.receivers import Receivers, Tracer
@@ -19,14 +19,14 @@ from visada.terrain.sweep import Codes
 SHORTEST_PATH_M = 1.0
 _NEPERS_PER_DB = math.log(10) / 10
 _DEEPEST_NEPERS = 250.0  # keeps powers far above the smallest float
+_PART_OF_BUDGET = 0.2
 _NONE, _NO_AIM = np.zeros(0), np.zeros((0, 4), np.float32)
 _LEFT = np.r_[10 ** (-np.arange((UNKNOWN >> 1), dtype=float) / 1000), 1]
 """The share that diffraction leaves, by half a path's code."""
 
 
 class Paths(NamedTuple):
-    """`gain` lacks only the antennas' patterns. Directions are rows of east, north and up, and
-    may have spare columns."""
+    """`gain` lacks only the antennas' patterns. Directions are rows of east, north and up."""
 
     receiver: NDArray[np.intp]
     code: Codes
@@ -44,10 +44,12 @@ class Rule(NamedTuple):
     within_m: float
     only_known: bool = False
     only_clear: bool = False
-    least_gain: Floats = _NONE
-    """If given, by receiver: a path in shadow whose gain cannot reach this is left out."""
+    least_mw: Floats = _NONE
+    """If given, by receiver: a path in shadow is left out if `sent_mw` could not deliver this."""
+    sent_mw: float = 0.0
     aim: Floats = _NO_AIM
-    """If given, where each receiver's antenna points. That gain is then through its envelope."""
+    """If given, where each receiver's antenna points. `least_mw` is then a budget for all that is
+    left out: a path may take a part of what remains, and is taken off it."""
 
 
 def find_paths(
@@ -82,15 +84,11 @@ def beam_places(beam: Beam, paths: Paths) -> Floats:
     return places
 
 
-def keep_audible(scene: Scene, aim: Floats, paths: Paths, faintest: Floats) -> tuple[Paths, Floats]:
-    """Return the paths that matter to antennas aimed elsewhere, and those antennas' gains.
-
-    A path matters if its gain through the antenna reaches its receiver's `faintest`. The gains
-    are co- and cross-polar. The given paths are overwritten.
-    """
+def receiver_gains(scene: Scene, aim: Floats, paths: Paths) -> Floats:
+    """Return the co- and cross-polar gains, along each path, of antennas aimed elsewhere."""
     gains = np.empty((2, len(paths.receiver)), np.float32)
-    count = _keep_audible(scene.subscriber_table, aim, paths, faintest, gains)
-    return Paths._make([*(values[:count] for values in paths[:4]), *paths[4:]]), gains
+    _receiver_gains(scene.subscriber_table, aim, paths, gains)
+    return gains
 
 
 def couple(beam: Beam, paths: Paths, gains: Floats) -> Floats:
@@ -131,7 +129,7 @@ def _choose(
     chosen: NDArray[np.intp],
 ) -> tuple[int, int]:
     """List the receivers that meet the rule. Return their count, and one with an unknown path."""
-    (within_m, if_known, if_clear, least, aim), count, unknown = rule, 0, -1
+    (within_m, if_known, if_clear, least, sent_mw, aim), count, unknown = rule, 0, -1
     for p in range(len(code)):
         rows, cols = receivers.row[p] - origin.row, receivers.col[p] - origin.col
         level_m2 = square_metres(origin, rows, cols)
@@ -143,7 +141,7 @@ def _choose(
             continue
         wanted = not if_clear
         if len(least):
-            most = fixed * left[code[p] >> 1]
+            most = sent_mw * fixed * left[code[p] >> 1] / max(level_m2, 1.0)
             if len(aim):
                 east, north = (
                     -frame[0, 0] * rows - frame[0, 1] * cols,
@@ -152,7 +150,10 @@ def _choose(
                 up = origin.amsl_m - receivers.amsl_m[p] - level_m2 * (0.5 / origin.earth_radius_m)
                 ahead = (east * aim[p, 0] + north * aim[p, 1]) * aim[p, 2] + up * aim[p, 3]
                 most *= envelope_gain(envelope, ahead, east * east + north * north + up * up)
-            wanted &= most >= least[p] * level_m2
+                wanted = most >= _PART_OF_BUDGET * least[p]
+                least[p] -= 0.0 if wanted else most
+            else:
+                wanted &= most >= least[p]
         count += (code[p] & 1) | wanted
     return count, unknown
 
@@ -167,7 +168,8 @@ def _measure(
     left: Floats,
     paths: Paths,
 ) -> None:
-    for q, p in enumerate(paths.receiver):
+    for q in range(len(paths.receiver)):
+        p = unsigned(paths.receiver[q])
         rows, cols = receivers.row[p] - origin.row, receivers.col[p] - origin.col
         distance_m, rise_m = metres(origin, rows, cols), receivers.amsl_m[p] - origin.amsl_m
         dip_m = distance_m**2 / (2 * origin.earth_radius_m)
@@ -192,27 +194,16 @@ def _beam_places(axes: Floats, table: Floats, outward: Floats, places: Floats) -
 
 
 @kernel
-def _keep_audible(table: Floats, aim: Floats, paths: Paths, faintest: Floats, gains: Floats) -> int:
-    count = 0
-    for q, p in enumerate(paths.receiver):
-        if paths.gain[q] < faintest[p]:
-            continue
+def _receiver_gains(table: Floats, aim: Floats, paths: Paths, gains: Floats) -> None:
+    for q in range(gains.shape[1]):
+        p = unsigned(paths.receiver[q])
         east, north, level, rise = aim[p, 0], aim[p, 1], aim[p, 2], aim[p, 3]
         e, n, u = paths.inward[0, q], paths.inward[1, q], paths.inward[2, q]
         ahead = e * east + n * north
-        forward, up = ahead * level + u * rise, u * level - ahead * rise
-        row, col = table_place(table, forward, e * north - n * east, up)
-        gains[0, count], gains[1, count] = (
-            table_gain(table, row, col, 0),
-            table_gain(table, row, col, 1),
+        row, col = table_place(
+            table, ahead * level + u * rise, e * north - n * east, u * level - ahead * rise
         )
-        paths.receiver[count], paths.code[count] = p, paths.code[q]
-        paths.distance_m[count], paths.gain[count] = paths.distance_m[q], paths.gain[q]
-        for axis in range(3):
-            paths.outward[axis, count] = paths.outward[axis, q]
-            paths.inward[axis, count] = paths.inward[axis, q]
-        count += paths.gain[q] * gains[0, count] >= faintest[p]
-    return count
+        gains[0, q], gains[1, q] = table_gain(table, row, col, 0), table_gain(table, row, col, 1)
 
 
 @kernel

@@ -63,7 +63,7 @@ def find_service(
         for station in stations:
             if not (scene.towns or rule.only_clear):
                 strongest_mw = 1.001 * max(scene.beams[row].eirp_mw for row in station.sectors)
-                rule = rule._replace(least_gain=service.signal_mw / strongest_mw)
+                rule = rule._replace(least_mw=service.signal_mw, sent_mw=strongest_mw)
             paths = find_paths(scene, tracer, station, receivers, rule)
             visible[paths.receiver[paths.code & 1 == 1]] = True
             unblocked: Floats = np.ones(len(paths.receiver))

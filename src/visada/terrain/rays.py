@@ -190,11 +190,6 @@ def _either(near: float, far: float) -> float:
 
 
 @inlined
-def start_walk() -> Walk:
-    return Walk(1, 0, -math.inf, -math.inf, 0.0, 0.0, 0, 1, 0)
-
-
-@inlined
 def advance(ray: Ray, walk: Walk, count: int, until_m: float) -> Walk:
     """Take in the samples that lie nearer than a distance."""
     i, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices = walk
@@ -206,6 +201,33 @@ def advance(ray: Ray, walk: Walk, count: int, until_m: float) -> Walk:
         area, moment = _integrate(area, moment, ray.x[before], ray.bare[before], x, bare)
         i += 1
     return Walk(i, vertices, horizon, bare_horizon, area, moment, edge, bare_taken, bare_vertices)
+
+
+@kernel
+def leap(origin: Origin, ray: Ray, count: int, until_m: float) -> Walk:
+    """Start a walk that has no receiver nearer than a distance, and take in all before it.
+
+    The hull is spared two kinds of sample: before the horizon, those too far under it for any
+    Fresnel zone to reach; and after it, those under the line from it to the last sample.
+    """
+    last, peak, horizon, bare_horizon, area, moment = 0, 0, -math.inf, -math.inf, 0.0, 0.0
+    while last + 1 < count and ray.x[unsigned(last + 1)] <= until_m:
+        before, at, last = unsigned(last), unsigned(last + 1), last + 1
+        x, bare = ray.x[at], ray.bare[at]
+        slope, bare_horizon = ray.y[at] * (1 / x), max(bare_horizon, bare * (1 / x))
+        peak, horizon = last if slope > horizon else peak, max(horizon, slope)
+        area, moment = _integrate(area, moment, ray.x[before], ray.bare[before], x, bare)
+    reach2 = max(origin.clearance, 1.0) ** 2 * WAVELENGTH_M_GHZ / origin.frequency_ghz
+    lean, kept = (ray.y[last] - ray.y[peak]) / (ray.x[last] - ray.x[peak] + 1e-9), 0
+    for i in range(1, last + 1):
+        x, y = ray.x[unsigned(i)], ray.y[unsigned(i)]
+        ray.hull[unsigned(kept)] = i
+        near = (horizon * x - y) ** 2 <= reach2 * x
+        kept += near if i <= peak else y >= ray.y[peak] + lean * (x - ray.x[peak]) - 1e-6
+    vertices = 0
+    for n in range(kept):
+        vertices = _push(ray.x, ray.y, ray.hull, vertices, signed(ray.hull[n]))
+    return Walk(last + 1, vertices, horizon, bare_horizon, area, moment, 0, 1, 0)
 
 
 @inlined

@@ -15,11 +15,11 @@ from visada.terrain.rays import (
     Ray,
     Walk,
     advance,
+    leap,
     metres,
     new_ray,
     path_code,
     sample_ray,
-    start_walk,
 )
 
 Codes = NDArray[np.uint16]
@@ -124,9 +124,10 @@ def _serve_cells(
         if steep
         else (origin.col, origin.row, int(cols), rows)
     )
-    step_m, walk = metres(origin, rows, cols), start_walk()
+    step_m = metres(origin, rows, cols)
     first = start + sign * (fan / 2 if fan > _FEWEST_RAYS else 0)
     line = math.floor(first) + 1 if sign > 0 else math.ceil(first) - 1
+    walk = leap(origin, ray, count, ((line - start) * sign - 0.499) * step_m)
     while (line - start) * sign <= reach:
         t = (line - start) * sign
         while t > fan:
@@ -191,7 +192,7 @@ def walk_to(
     count, known = 1, steps - 0.499
     if steps > 1:
         count, known = sample_ray(ground, top, origin, rows / steps, cols / steps, known, ray)
-    return advance(ray, start_walk(), count, length_m), length_m, known >= steps - 0.5
+    return leap(origin, ray, count, length_m), length_m, known >= steps - 0.5
 
 
 @inlined

@@ -17,7 +17,7 @@ from visada.readers.project_file import Document
 from visada.workflows.study import Study
 
 _POINTS_PER_SECTOR, _FEWEST_POINTS, _MOST_POINTS = 500, 40_000, 250_000
-_WORK_PER_OPTION, _LEAST_WORK, _MOST_WORK = 1.5e7, 5e8, 1.2e10
+_WORK_PER_OPTION, _LEAST_WORK, _MOST_WORK = 7e6, 5e8, 1.2e10
 
 
 class Request(NamedTuple):

@@ -48,6 +48,7 @@ def map_files(
         options = {
             "compress": "DEFLATE",
             "level": 1,
+            "predictor": "YES" if layer.dtype == "float32" else "NO",
             "overview_resampling": "NEAREST",
             "bigtiff": "IF_SAFER",
         }

@@ -1,15 +1,19 @@
 """Pictures for the report: maps with a scale and the sites, and the profile of a path."""
 
+import io
 import math
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from PIL import Image
 
 from visada.coverage.ground import Ground
 from visada.terrain.profile import Profile
@@ -18,7 +22,7 @@ from visada.writers.geotiff import Overview, read_overview
 from visada.writers.hillshade import HILLSHADE
 from visada.writers.legends import Legend, distinct_colour
 from visada.writers.qml import INK
-from visada.writers.report import jpeg
+from visada.writers.report import JPEG, jpeg
 
 _PIXELS, _DPI = 1300, 130
 _MOST_LABELS = 40
@@ -39,11 +43,31 @@ class Atlas:
         )
 
     def raster(self, path: Path, legend: Legend) -> bytes:
-        axes, overview = self._sheet(), read_overview(path, _PIXELS, legend.band)
-        axes.imshow(
-            legend.paint(overview.values), extent=_extent(overview), interpolation="nearest"
+        """The background and the labels are drawn once, for all maps."""
+        under, over, box = self._plates
+        paint = Image.fromarray(legend.paint(read_overview(path, _PIXELS, legend.band).values))
+        picture, file = under.copy(), io.BytesIO()
+        picture.alpha_composite(
+            paint.resize((box[2] - box[0], box[3] - box[1]), Image.Resampling.NEAREST), box[:2]
         )
-        return self._finish(axes)
+        Image.alpha_composite(picture, over).convert("RGB").save(file, "jpeg", **JPEG)
+        return file.getvalue()
+
+    @cached_property
+    def _plates(self) -> tuple[Image.Image, Image.Image, tuple[int, int, int, int]]:
+        """What lies under a map and over it, and the map's left, top, right and bottom."""
+        sheets, plates = (self._sheet(), self._sheet(clear=True)), []
+        self._label(sheets[1])
+        for axes in sheets:
+            canvas = FigureCanvasAgg(cast(Figure, axes.figure))
+            canvas.draw()
+            plates.append(Image.fromarray(np.asarray(canvas.buffer_rgba())))
+        left, bottom, right, top = (round(edge) for edge in sheets[1].bbox.extents)
+        return (
+            plates[0],
+            plates[1],
+            (left, max(plates[1].height - top, 0), right, plates[1].height - bottom),
+        )
 
     def plan(self, wedges: VectorLayer) -> bytes:
         axes = self._sheet()
@@ -81,17 +105,25 @@ class Atlas:
                 axes.add_collection(LineCollection(outlines, colors=colours, linewidths=2))
         return self._finish(axes)
 
-    def _sheet(self) -> Axes:
+    def _sheet(self, clear: bool = False) -> Axes:
         rows, cols = self._ground.window.shape
         size = np.maximum(np.array([cols, rows]) / max(rows, cols), 0.2) * _PIXELS / _DPI
-        axes = Figure(figsize=tuple(size), dpi=_DPI, facecolor="#f4f4f4").add_axes((0, 0, 1, 1))
+        axes = Figure(
+            figsize=tuple(size), dpi=_DPI, facecolor="none" if clear else "#f4f4f4"
+        ).add_axes((0, 0, 1, 1))
         axes.set_axis_off()
-        if self._shade:
+        if self._shade and not clear:
             grey = np.repeat(self._shade.values[..., None], 3, axis=-1)
             axes.imshow(grey, extent=_extent(self._shade), interpolation="nearest")
+        across, upward = self._ground.grid.bounds(self._ground.window)
+        axes.set(xlim=across, ylim=upward, aspect="equal")
         return axes
 
     def _finish(self, axes: Axes, label_offset: int = 6) -> bytes:
+        self._label(axes, label_offset)
+        return jpeg(axes.figure)
+
+    def _label(self, axes: Axes, label_offset: int = 6) -> None:
         places = shapely.get_coordinates(self._sites.geometries)
         few, (x, y) = len(places) <= _MOST_LABELS, places.T
         axes.scatter(x, y, 22 if few else 5, "white", edgecolors=INK, linewidths=0.8, zorder=5)
@@ -101,9 +133,6 @@ class Atlas:
                 name[:30], place, offset, textcoords="offset points", ha="center", **_TEXT
             )
         self._draw_scale(axes)
-        across, upward = self._ground.grid.bounds(self._ground.window)
-        axes.set(xlim=across, ylim=upward, aspect="equal")
-        return jpeg(axes.figure)
 
     def _draw_scale(self, axes: Axes) -> None:
         ground, corner = self._ground, axes.transAxes

@@ -11,6 +11,8 @@ import numpy as np
 
 from visada.version import __version__
 
+JPEG: dict[str, Any] = {"quality": 88, "subsampling": 0}
+
 
 class Picture(NamedTuple):
     title: str
@@ -65,7 +67,7 @@ class Section:
 def jpeg(figure: Any) -> bytes:
     """Return a Matplotlib figure as a picture."""
     picture = io.BytesIO()
-    figure.savefig(picture, format="jpeg", pil_kwargs={"quality": 88, "subsampling": 0})
+    figure.savefig(picture, format="jpeg", pil_kwargs=JPEG)
     return picture.getvalue()
 
 
