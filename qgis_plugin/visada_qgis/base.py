@@ -24,7 +24,6 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
 
     identity = title = command = ""
     has_layers = True
-    has_report = True
 
     def add_inputs(self) -> None:
         raise NotImplementedError
@@ -56,8 +55,7 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
             self.addParameter(
                 QgsProcessingParameterBoolean("KMZ", "Also write a KMZ for Google Earth", False)
             )
-        if self.has_report:
-            self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
+        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
         self.addParameter(
             QgsProcessingParameterFolderDestination("OUTPUT", "Folder for the results")
         )
@@ -100,9 +98,16 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
             arguments.append("--kmz")
         summary = run_engine([self.command, *arguments, "-o", folder], feedback)
         self._finished = folder, Path(str(arguments[0])), summary
-        name = "profile.json" if self.command == "profile" else "summary.json"
-        results = {"OUTPUT": str(folder), "SUMMARY": str(folder / name)}
-        return results | ({"REPORT": str(folder / "report.html")} if self.has_report else {})
+        names = (
+            ("profile.json", "profile.html")
+            if self.command == "profile"
+            else ("summary.json", "report.html")
+        )
+        return {
+            "OUTPUT": str(folder),
+            "SUMMARY": str(folder / names[0]),
+            "REPORT": str(folder / names[1]),
+        }
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, str]:
         """QGIS calls this on the main thread, where the project may be changed."""

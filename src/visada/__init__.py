@@ -1,6 +1,7 @@
 """Coverage maps and channel plans for fixed wireless networks.
 
-The names in `__all__` are the public interface. Every module and everything else is private.
+The names in `__all__`, here and in `visada.propagation`, are the public interface. All else is
+private, and may change.
 """
 
 from importlib import import_module
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from visada.workflows.links import links
     from visada.workflows.network import assign, draw_coverage, plan
     from visada.workflows.one_path import profile
-    from visada.workflows.result import Result
+    from visada.workflows.result import Raster, Result
     from visada.workflows.satellites import satellites
     from visada.workflows.sites import sites
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InfeasibleError",
     "InputError",
+    "Raster",
     "Result",
     "VisadaError",
     "assign",
@@ -45,6 +47,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Raster": "result",
     "Result": "result",
     "assign": "network",
     "draw_coverage": "network",
@@ -64,6 +67,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import a job when it is first used, so that the command line starts at once."""
+    if name == "propagation":
+        return import_module("visada.propagation")
     if name not in _HOMES:
         raise AttributeError(f"module 'visada' has no attribute {name!r}")
     return getattr(import_module(f"visada.workflows.{_HOMES[name]}"), name)

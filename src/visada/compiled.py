@@ -40,7 +40,10 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Any, **options: Any) -> Any:
-    return numba.njit(**_OPTIONS | options)(function)
+    try:
+        return numba.njit(**_OPTIONS | options)(function)
+    except RuntimeError:  # no folder for the cache can be written to
+        return numba.njit(**_OPTIONS | options | {"cache": False})(function)
 
 
 class Stopwatch(event.Listener):

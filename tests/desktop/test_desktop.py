@@ -13,9 +13,9 @@ import shapely
 
 import visada
 
-from support import ROOT, project, read_rows, write_layer
+from support import ROOT, project, read_rows, square, write_layer
 
-pytestmark = pytest.mark.desktop
+pytestmark = [pytest.mark.desktop, pytest.mark.slow]
 ENGINE = str(Path(sys.executable).with_name("visada"))
 
 
@@ -191,3 +191,32 @@ def test_the_report_opens_with_no_error_and_no_request(scene):
         )
         assert len(widths) == 8 and min(widths) > 1000
         assert browser.find_element("tag name", "h2").text == "Verdict"
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "example", "options", "result"),
+    [
+        ("links_project", "curitiba", [], "links.csv"),
+        ("groups_project", None, [], "groups.csv"),
+        ("cell_project", "sao-paulo", ["INTERFERENCE_DBM=-92.2"], "sweep.csv"),
+        ("sites_project", "los-angeles", ["COUNT=3"], "sectors.csv"),
+        ("coexist_project", None, ["BORDER={}/border.gpkg", "TRIGGER=-100"], "coexistence.csv"),
+        ("satellites_study", "satellites", [], "receivers.csv"),
+    ],
+)
+def test_each_study_runs_as_an_algorithm(scene, algorithm, example, options, result):
+    folder = (
+        ROOT / "examples" / example
+        if example
+        else project(scene / algorithm, subscriber={"power_dbm": 10})
+    )
+    if "BORDER" in "".join(options):
+        write_layer(folder / "border.gpkg", [square(0, 0, 9000)], name=["ours"])
+    words = [
+        f"PROJECT={next(folder.glob('*.toml'))}",
+        f"OUTPUT={scene / algorithm}/out",
+        *(o.format(folder) for o in options),
+    ]
+    qgis_process(scene, "run", f"visada:{algorithm}", "--", *words)
+    assert read_rows(scene / algorithm / "out" / result)
+    assert (scene / algorithm / "out/report.html").exists()

@@ -53,6 +53,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_the_maps_equal_the_local_ones_though_a_worker_is_killed(tmp_path, cluster, monkeypatch):
     address, workers = cluster
     sectors = [moved(60 * n, 2500) | {"channel": n % 3 + 1} for n in range(6)]

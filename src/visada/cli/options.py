@@ -19,7 +19,7 @@ Seconds = Annotated[
     float | None, Option(help="Search for this long; the plan then varies by machine.")
 ]
 Maps = Annotated[str | None, Option(help="Draw only these maps, such as level,sinr.")]
-Report = Annotated[bool, Option(help="Write report.html.")]
+Report = Annotated[bool, Option(help="Write the report.")]
 Kmz = Annotated[bool, Option("--kmz", help="Also write network.kmz, for Google Earth.")]
 Table = Annotated[Path | None, Option(help="Read this table in place of the project's.")]
 

@@ -24,6 +24,7 @@ def profile(
     ] = None,
     output: options.Output = None,
     table: options.Table = None,
+    report: options.Report = True,
     as_json: options.Json = False,
 ) -> None:
     """Plot one path, and give its budget line by line."""
@@ -34,7 +35,8 @@ def profile(
     }
     run_job(
         visada.profile,
-        {"project": project, "output": output, "table": table, "as_json": as_json} | ends,
+        {"project": project, "output": output, "table": table, "report": report, "as_json": as_json}
+        | ends,
         _describe,
     )
 

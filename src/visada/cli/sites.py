@@ -9,6 +9,8 @@ from typer import Context, Option
 import visada
 from visada.cli import options
 from visada.cli.console import run_job
+from visada.errors import some
+from visada.words import bound_sentence, km2
 
 
 def sites(
@@ -38,10 +40,6 @@ def sites(
 
 
 def _describe(summary: dict[str, Any]) -> Iterator[str]:
-    from visada.errors import some
-    from visada.writers.sections import km2
-    from visada.writers.sites import bound_sentence
-
     yield (
         f"{summary['name']}: {summary['count']} of {summary['candidates']} sites see "
         f"{summary['share']:.1%} of {summary['share_of']}"

@@ -19,6 +19,7 @@ def solve(
     ignore_demands: Annotated[bool, Option("--ignore-demands", help="One colour a node.")] = False,
     seed: options.Seed = 0,
     seconds: options.Seconds = None,
+    report: options.Report = True,
     threads: options.Threads = None,
     as_json: options.Json = False,
 ) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from visada.words import figure, km2, main_limit
+
 
 def describe_network(summary: dict[str, Any]) -> Iterator[str]:
-    from visada.writers.sections import figure, km2, main_limit
-
     if "links" in summary:
         yield from describe_links(summary)
         return

@@ -1,6 +1,8 @@
 """What a channel plan is worth, as an aggregate over sample points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +12,24 @@ from visada.coverage.scenario import Scenario
 from visada.errors import InputError, suggest
 from visada.propagation.checks import Floats
 
-OBJECTIVE_TITLES = {
-    "bits": "mean bit/s/Hz",
-    "served": "served share of the demand",
-    "worst": "worst sector's mean bit/s/Hz",
+
+class Objective(NamedTuple):
+    title: str
+    worth: Callable[[Floats, float], Floats]
+    """From each modulation's bit/s/Hz, and the least that is asked for, to what each is worth."""
+    takes_modulation: bool = False
+    worst_sector: bool = False
+    """Whether the least of the sectors' means counts, in place of the network's mean."""
+
+
+OBJECTIVES = {
+    "bits": Objective("mean bit/s/Hz", lambda bits, _: bits),
+    "served": Objective(
+        "served share of the demand",
+        lambda bits, least: 1.0 * (bits >= least),
+        takes_modulation=True,
+    ),
+    "worst": Objective("worst sector's mean bit/s/Hz", lambda bits, _: bits, worst_sector=True),
 }
 
 
@@ -40,13 +56,12 @@ def modulation_values(scenario: Scenario, goal: Goal) -> Floats:
     if goal.modulation and goal.modulation not in names:
         cure = suggest(goal.modulation, names)
         raise InputError(f'{scenario.place}: there is no modulation "{goal.modulation}". {cure}')
-    if goal.modulation and goal.objective != "served":
+    objective = OBJECTIVES[goal.objective]
+    if goal.modulation and not objective.takes_modulation:
         raise InputError(
             f'{scenario.place}: a modulation goes with the objective "served". Set that.'
         )
-    if goal.objective != "served":
-        return bits
-    return 1.0 * (bits >= (bits[names.index(goal.modulation)] if goal.modulation else 0))
+    return objective.worth(bits, bits[names.index(goal.modulation)] if goal.modulation else 0)
 
 
 def aggregate_of(

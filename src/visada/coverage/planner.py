@@ -14,7 +14,7 @@ from visada.assignment.refine import Refiner, lay_out
 from visada.assignment.search import first_plan
 from visada.assignment.tables import unfold
 from visada.coverage import constraints
-from visada.coverage.objective import Goal, aggregate_of, modulation_values
+from visada.coverage.objective import OBJECTIVES, Goal, aggregate_of, modulation_values
 from visada.coverage.samples import Samples
 from visada.coverage.scenario import Scenario
 from visada.errors import InfeasibleError, VisadaError, some
@@ -52,7 +52,8 @@ class Planner:
         self._problem = constraints.carrier_problem(scenario, goal, self.sector_problem, channels)
         shares = np.diff(np.r_[0, np.cumsum(weights)][samples.first_point]) / (weights.sum() or 1)
         self._shares, demand = shares, self.sector_problem.demand
-        worst, sites = goal.objective == "worst", constraints.site_numbers(scenario)
+        self._worst = OBJECTIVES[goal.objective].worst_sector
+        worst, sites = self._worst, constraints.site_numbers(scenario)
         worth = 1 / np.where(shares > 0, shares, np.inf) if worst else 1 / demand
         self._layout = lay_out(self._aggregate, demand, self._problem.prices, sites, worth)
         self._tables = unfold(self._problem)
@@ -112,13 +113,13 @@ class Planner:
     @property
     def _ceiling(self) -> float:
         each, live = ceilings(self._aggregate), self._shares > 0
-        if self._goal.objective == "worst" and live.any():
+        if self._worst and live.any():
             return float(np.min(each[live] / self._shares[live]))
         return float(each.sum())
 
     def _objective(self, values: Ints) -> float:
         parts, layout = self._judge.load(values, EXACT).parts, self._layout
-        if self._goal.objective != "worst":
+        if not self._worst:
             return float(parts.sum())
         means = np.bincount(layout.group_of, parts) / np.bincount(layout.group_of)
         return float(min(means[self._shares > 0], default=0))

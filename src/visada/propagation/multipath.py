@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from visada.errors import InputError, suggest
 from visada.propagation.checks import require_between, require_positive
 
 _SIGNATURE_DELAY_NS = 6.3
@@ -80,6 +81,13 @@ MULTIPATH_MODELS = {
     ),
     "otobo": Edition(occurrence_percent=_otobo, needs=("dn1",)),
 }
+
+
+def occurrence_percent(*, hop: Hop, model: str = "P.530-17") -> float:
+    """Return a hop's multipath occurrence factor p0, by "P.530-17", "P.530-9" or "otobo"."""
+    if model not in MULTIPATH_MODELS:
+        raise InputError(f'There is no model "{model}". {suggest(model, MULTIPATH_MODELS)}')
+    return MULTIPATH_MODELS[model].occurrence_percent(hop)
 
 
 def flat_outage_percent(*, occurrence_percent: float, margin_db: float) -> float:

@@ -1,5 +1,6 @@
 """The keys of the project file, with their defaults and their ranges."""
 
+import json
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -7,7 +8,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 Positive = Annotated[float, Field(gt=0)]
 Decibels = Annotated[float, Field(ge=0, le=200)]
 Ratio = Annotated[float, Field(ge=-50, le=100)]
-Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Paths = Annotated[
+    list[str],
+    BeforeValidator(
+        lambda v: [v] if isinstance(v, str) else v, json_schema_input_type=str | list[str]
+    ),
+]
 Footing = Literal["ground", "roof"]
 LengthUnit = Literal["m", "ft", "us-ft"]
 
@@ -94,7 +100,7 @@ class BuildingsSection(Section):
 
 
 class AssignmentSection(Section):
-    objective: Literal["bits", "served", "worst", "groups", "links"] = "bits"
+    objective: str = "bits"
     modulation: str | None = None
     vary: Literal["both", "channels", "polarisations"] = "both"
     mast_separation: Annotated[int, Field(ge=0, le=1000)] = 0
@@ -197,9 +203,17 @@ class ColumnSection(Section):
 
 Mappings = dict[
     str,
-    Annotated[ColumnSection, BeforeValidator(lambda v: {"column": v} if isinstance(v, str) else v)],
+    Annotated[
+        ColumnSection,
+        BeforeValidator(
+            lambda v: {"column": v} if isinstance(v, str) else v,
+            json_schema_input_type=str | ColumnSection,
+        ),
+    ],
 ]
-Defaults = dict[str, Annotated[str, BeforeValidator(str)]]
+Defaults = dict[
+    str, Annotated[str, BeforeValidator(str, json_schema_input_type=str | float | bool)]
+]
 
 
 class ProjectFile(Section):
@@ -229,3 +243,8 @@ class ProjectFile(Section):
     link_defaults: Defaults = {}
     point_columns: Mappings = {}
     point_defaults: Defaults = {}
+
+
+def json_schema() -> str:
+    """Return the project file's JSON Schema, for editors."""
+    return json.dumps(ProjectFile.model_json_schema(), separators=(",", ":")) + "\n"

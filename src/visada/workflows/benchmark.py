@@ -8,8 +8,10 @@ from visada.assignment.search import OBJECTIVES
 from visada.errors import InputError, VisadaError, suggest
 from visada.readers.benchmarks import read_instance
 from visada.running import Progress, Run
+from visada.workflows.conclusion import conclude
 from visada.workflows.result import Location, Result
-from visada.writers.folder import staged, write_json
+from visada.writers.folder import staged
+from visada.writers.sections import solution
 
 _WORK = 1e10
 
@@ -22,6 +24,7 @@ def solve(
     ignore_demands: bool = False,
     seed: int = 0,
     seconds: float | None = None,
+    report: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -39,9 +42,9 @@ def solve(
     if objective not in OBJECTIVES:
         raise InputError(f'There is no objective "{objective}". {suggest(objective, OBJECTIVES)}')
     path, folder = Path(instance), Path(output or "results")
-    problem = read_instance(path, ignore_demands)
+    problem, run = read_instance(path, ignore_demands), Run(threads, progress)
     with staged(folder, [path]) as draft:
-        with budget(Run(threads, progress), seed=seed, seconds=seconds, work=_WORK) as allowed:
+        with budget(run, seed=seed, seconds=seconds, work=_WORK) as allowed:
             values = OBJECTIVES[objective](problem, allowed)
         found = score(problem if objective == "cost" else problem.only_hard(), values)
         if found.clashes:
@@ -64,6 +67,10 @@ def solve(
             "highest_channel": found.channels[-1],
             "cost": found.cost,
             "seed": seed,
-            "warnings": [],
         }
-        return Result(folder=folder, summary=write_json(draft / "summary.json", summary))
+        return Result(
+            folder=folder,
+            summary=conclude(
+                draft, path.resolve().name, summary, run, solution if report else None
+            ),
+        )

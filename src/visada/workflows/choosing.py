@@ -6,11 +6,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from visada.assignment.budget import Budget, budget, require_search_options
-from visada.coverage.objective import OBJECTIVE_TITLES, Goal, modulation_values
+from visada.coverage.objective import OBJECTIVES, Goal, modulation_values
 from visada.coverage.planner import Outcome, Planner
 from visada.coverage.reuse import misfit, regular_plan
 from visada.coverage.samples import Samples, take_samples
-from visada.errors import InfeasibleError, InputError
+from visada.errors import InfeasibleError, InputError, suggest
 from visada.network.sector import Carrier, Plan, Sector
 from visada.propagation.capacity import REUSE_DISTANCES
 from visada.readers.project_file import Document
@@ -66,7 +66,7 @@ def choose_plan(study: Study, goal: Goal, request: Request) -> Choice:
         outcome = judge.adopt(regular[goal.pattern], outcome)
     summary = {
         "objective": goal.objective,
-        "objective_title": OBJECTIVE_TITLES[goal.objective]
+        "objective_title": OBJECTIVES[goal.objective].title
         + (f" at {goal.modulation}" if goal.modulation else ""),
         **outcome.stages,
         "mean_bits_per_hz": outcome.mean_bits_per_hz,
@@ -138,7 +138,7 @@ class _Trials:
             raise InfeasibleError(
                 f"The target of {self._goal.target:g} was not met. On "
                 f"{widest.channels} channel(s), the "
-                f"{OBJECTIVE_TITLES[self._goal.objective]} is "
+                f"{OBJECTIVES[self._goal.objective].title} is "
                 f"{widest.stages['final']:.3f}, and with no "
                 f"interference {widest.stages['ceiling']:.3f}. Lower the target, or add channels."
             )
@@ -154,6 +154,10 @@ def read_goal(document: Document, request: Request) -> Goal:
     if band and (goal.channels or 0) > band.channels:
         raise InputError(
             f"channels is {goal.channels}, but the band has {band.channels}. Use fewer."
+        )
+    if goal.objective not in (known := (*OBJECTIVES, "groups", "links")):
+        raise InputError(
+            f"The objective cannot be {goal.objective!r}. {suggest(goal.objective, known)}"
         )
     if goal.grow and goal.objective != "groups":
         raise InputError('grow goes with the objective "groups". Set that.')

@@ -19,7 +19,10 @@ from visada.readers.project_file import Document
 from visada.running import Run
 from visada.workflows.result import Location, Result, Source, output_folder
 from visada.workflows.study import Study
+from visada.writers.assumptions import assumptions
 from visada.writers.folder import staged, write_json
+from visada.writers.report import Picture, jpeg, write_report
+from visada.writers.sections import closing, path_section
 from visada.writers.tables import write_csv
 
 
@@ -31,6 +34,7 @@ def profile(
     sector: str | None = None,
     start: Sequence[float] | None = None,
     table: Location | None = None,
+    report: bool = True,
 ) -> Result:
     """Examine the path to a point: from a sector, from another point, or from its best server.
 
@@ -89,7 +93,17 @@ def profile(
         source = summary["sector"] or f"{mast.lat:.5f}, {mast.lon:.5f}"
         verdict = "line of sight" if summary["line_of_sight"] else "obstructed"
         title = f"{source} to {end.lat:.5f}, {end.lon:.5f}: {cut.length_m / 1000:.2f} km, {verdict}"
-        plot_profile(cut, scenario.propagation.clearance, title).savefig(draft / "profile.png")
+        figure = plot_profile(cut, scenario.propagation.clearance, title)
+        figure.savefig(draft / "profile.png")
+        if report:
+            write_report(
+                draft / "profile.html",
+                scenario.name,
+                [
+                    path_section(Picture(title, jpeg(figure)), summary),
+                    *closing(assumptions(scene), run.warnings),
+                ],
+            )
         series = ("along_m", "ground_m", "surface_m", "bulge_m", "ray_m", "fresnel_m")
         write_csv(
             draft / "profile.csv", [(name, getattr(cut, name).round(3).tolist()) for name in series]

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from visada.words import Summary
 from visada.writers.charts import Panel, chart
 from visada.writers.report import Grid, Section, cell
-from visada.writers.sections import Summary, closing
+from visada.writers.sections import closing
 
 
 def weather_title(weather: str) -> str:

@@ -6,9 +6,9 @@ import shapely
 from visada.coverage.scene import Scene
 from visada.propagation.checks import Floats
 from visada.studies.coexistence.border import Border
+from visada.words import Summary
 from visada.writers.features import FAILED, PASSED, UNSERVED, VectorLayer, columns_of, graded_layer
 from visada.writers.report import Grid, Picture, Section
-from visada.writers.sections import Summary
 
 _GRADES = {"over the trigger": FAILED, "within 10 dB of it": "#ccbb44", "further under it": PASSED}
 

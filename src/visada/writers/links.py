@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from visada.studies.links.network import Network
+from visada.words import Summary
 from visada.writers.features import (
     FAILED,
     PASSED,
@@ -17,7 +18,7 @@ from visada.writers.features import (
     mast_layer,
 )
 from visada.writers.report import Grid, Picture, Section, cell, jpeg
-from visada.writers.sections import Summary, closing
+from visada.writers.sections import closing
 
 _VERDICTS = {"pass": PASSED, "fail": FAILED, "blocked": "#222222"}
 _MOST_PLOTS = 40

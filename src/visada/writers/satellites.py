@@ -7,9 +7,10 @@ import numpy as np
 from visada.studies.satellites.results import Outcome, exceeded_percent
 from visada.studies.satellites.simulation import EDGES_DB
 from visada.studies.satellites.study import CRITERIA, SatelliteStudy
+from visada.words import Summary
 from visada.writers.charts import Panel, chart
 from visada.writers.report import Grid, Section
-from visada.writers.sections import Summary, closing
+from visada.writers.sections import closing
 
 TITLES = {
     name: f"{limit_db:+g} dB for {percent:g} %" for name, (percent, limit_db) in CRITERIA.items()

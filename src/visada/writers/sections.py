@@ -1,40 +1,17 @@
 """The report's words and tables, from a run's summary."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from visada.errors import some
 from visada.network.antenna import beam_deg
 from visada.network.radio import Traffic
 from visada.network.sector import Sector
+from visada.words import LIMITS, Summary, figure, km2, main_limit
 from visada.writers.legends import Legend
 from visada.writers.report import Grid, Picture, Section
 
-Summary = Mapping[str, Any]
 _WEAKEST_LISTED = 10
-_LIMITS = {
-    "no_line_of_sight_km2": (
-        "no line of sight",
-        "#d9d9d9",
-        "Higher antennas or more sites would help most.",
-    ),
-    "weak_signal_km2": (
-        "too weak a signal",
-        "#999999",
-        "More gain, power or height would help most.",
-    ),
-    "interference_km2": (
-        "interference",
-        "#cc6677",
-        "More channels, or a new plan, would help most.",
-    ),
-    "out_of_range_km2": (
-        "being out of range",
-        "#f0ead6",
-        "More sites, or a longer range_km, would help.",
-    ),
-}
 _STAGES = {
     "input": "The table's plan",
     "greedy": "Greedy plan",
@@ -43,23 +20,6 @@ _STAGES = {
     "final": "Final plan",
     "ceiling": "With no interference",
 }
-
-
-def km2(value: float) -> str:
-    return f"{value:,.{0 if value >= 100 else 1 if value >= 1 else 3 if value else 0}f} km²"
-
-
-def figure(value: float) -> str:
-    return str(value) if isinstance(value, int) else f"{value:.3f}"
-
-
-def main_limit(summary: Summary) -> str:
-    """Return a sentence on what leaves the most area without service."""
-    limits = summary["limits"]
-    worst = max(_LIMITS, key=lambda name: limits[name])
-    if limits[worst] < 0.001 * summary["area_km2"]:
-        return "The whole area is served."
-    return f"The main limit is {_LIMITS[worst][0]}, on {km2(limits[worst])}. {_LIMITS[worst][2]}"
 
 
 def verdict(summary: Summary, legend: Legend) -> Section:
@@ -95,7 +55,7 @@ def verdict(summary: Summary, legend: Legend) -> Section:
     bar = [(colour, m["name"], m["km2"]) for colour, m, _ in shown]
     bar += [
         (colour, label.removeprefix("being "), limits[name])
-        for name, (label, colour, _) in _LIMITS.items()
+        for name, (label, colour, _) in LIMITS.items()
     ]
     headers = ["Modulation", ">Needs S/(N+I)", ">bit/s/Hz", ">Best on", ">This or better on"]
     table = [
@@ -250,6 +210,47 @@ def equipment(sectors: Sequence[Sector]) -> Section:
         f"Radio, {s.power_dbm:.4g} dBm" for s in sectors for _ in range(s.tuning.count)
     )
     return Section(title="Equipment", grids=[Grid(["Item", ">Count"], list(items.items()))])
+
+
+def path_section(picture: Picture, summary: Summary) -> Section:
+    grids = [
+        Grid(
+            ["Term", ">Value", "Unit"],
+            [[line["term"], f"{line['value']:.2f}", line["unit"]] for line in summary["budget"]],
+        )
+    ]
+    headlines = []
+    if "sinr_db" in summary:
+        headlines.append(
+            (f"{summary['sinr_db']:.1f} dB", f"S/(N+I): {summary['modulation'] or 'no service'}")
+        )
+        grids.append(
+            Grid.of(
+                summary["interferers"],
+                {
+                    "sector": "Interferer",
+                    "carriers": "Carriers",
+                    "level_dbm": ">Level (dBm)",
+                    "cir_db": ">C/I (dB)",
+                },
+            )
+        )
+    return Section(title="Path", headlines=headlines, pictures=[picture], grids=grids)
+
+
+def solution(summary: Summary) -> list[Section]:
+    facts = [
+        [key.replace("_", " ").capitalize(), f"{summary[key]:.10g}"]
+        for key in ("carriers", "distinct_channels", "lowest_channel", "highest_channel", "cost")
+    ]
+    return [
+        Section(
+            title="Solution",
+            headlines=[(f"{summary['value']:.10g}", summary["objective"])],
+            paragraphs=["All hard constraints are met."],
+            grids=[Grid(["Figure", ">Value"], facts)],
+        )
+    ]
 
 
 def customers(name: str, figures: Summary, picture: Picture) -> Section:

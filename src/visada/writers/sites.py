@@ -4,21 +4,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from visada.coverage.scene import Scene
+from visada.words import Summary, bound_sentence, km2
 from visada.writers.charts import Panel, chart
 from visada.writers.features import VectorLayer
 from visada.writers.legends import Legend
 from visada.writers.report import Grid, Picture, Section
-from visada.writers.sections import Summary, closing, km2
-
-
-def bound_sentence(summary: Summary) -> str:
-    if summary["optimal"]:
-        return "No choice is better."
-    if "share_bound" in summary:
-        return f"No choice of so many sees more than {summary['share_bound']:.1%}."
-    return (
-        f"No choice costs less than {summary['least_cost']:.4g}, with costs divided by priorities."
-    )
+from visada.writers.sections import closing
 
 
 def site_sections(

@@ -45,7 +45,7 @@ class Outage:
 
     @cached_property
     def occurrence(self) -> float:
-        return self.edition.occurrence_percent(self.hop)
+        return multipath.occurrence_percent(hop=self.hop, model=self.settings.multipath_model)
 
     def flat(self, margin_db: float) -> float:
         return multipath.flat_outage_percent(
