@@ -40,10 +40,12 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Any, **options: Any) -> Any:
+    options = _OPTIONS | options
     try:
-        return numba.njit(**_OPTIONS | options)(function)
+        return numba.njit(**options)(function)
     except RuntimeError:  # no folder for the cache can be written to
-        return numba.njit(**_OPTIONS | options | {"cache": False})(function)
+        options["cache"] = False
+        return numba.njit(**options)(function)
 
 
 class Stopwatch(event.Listener):

@@ -31,6 +31,7 @@ def words(path):
     ("name", "objective", "best"),
     [("scen02", "channels", 14), ("graph03", "span", 380), ("scen09", "cost", 15571)],
 )
+@pytest.mark.slow
 def test_celar(tmp_path, name, objective, best):
     folder, cost = FAP / "celar" / name, 0
     plan, claimed = solve(folder, tmp_path, objective)

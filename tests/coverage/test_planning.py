@@ -142,6 +142,7 @@ def test_the_conflict_graph_and_the_worst_interferer(tmp_path):
     assert np.nanmax(Map(result, "sinr").at(34.1, -118.3)) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_sao_paulo_on_four_channels_beats_the_published_plan_on_eight(tmp_path):
     example, quick = ROOT / "examples/sao-paulo", {"maps": ["sinr"], "report": False}
     published = visada.draw_coverage(example, tmp_path / "published", **quick).summary[

@@ -10,6 +10,7 @@ import visada
 from support import ROOT, Map, cover, landscape, moved, project, read_rows, write_rows
 
 
+@pytest.mark.slow
 def test_map_subscriber_and_profile_agree_on_real_terrain(tmp_path):
     sectors = [
         moved(120 * m, 1500)

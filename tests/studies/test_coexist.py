@@ -80,6 +80,7 @@ def test_a_ridge_lifts_the_worst_height(tmp_path):
     ] == pytest.approx(360, abs=30)
 
 
+@pytest.mark.slow
 def test_a_neighbours_receiver_and_the_channels_to_bar(tmp_path):
     """A quarter of channel 1 enters it, and the noise in 14 MHz is -96.54 dBm."""
     theirs = (

@@ -185,6 +185,7 @@ def test_repeaters_do_not_disturb_the_downlink_maps_of_nodal_stations(tmp_path):
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_rio_on_real_terrain(tmp_path):
     shutil.copytree(ROOT / "examples/rio", tmp_path / "rio")
     file = tmp_path / "rio/project.toml"

@@ -66,6 +66,7 @@ def test_small_choices_and_their_bounds_against_trying_all(seed, servers, priced
     assert bounds.least_cost(own, needed, costs.sum()) <= least + 1e-6
 
 
+@pytest.mark.slow
 def test_fifty_candidates_in_real_hills_against_the_optimum(tmp_path):
     """The views come from fifty separate maps, and the optimum from a plain integer programme."""
     rng = np.random.default_rng(3)

@@ -64,6 +64,7 @@ def test_line_of_sight_and_level(tmp_path, los_angeles, seed, ghz):
 
 
 @pytest.mark.parametrize("ghz", [5.8, 28])
+@pytest.mark.slow
 def test_sinr(tmp_path, los_angeles, ghz):
     rng = np.random.default_rng(5)
     masts = [

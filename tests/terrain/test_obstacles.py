@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import visada
 from visada import InputError
 from visada.propagation.buildings import Town, los_probability
 
@@ -83,6 +84,16 @@ def test_statistics_are_estimated_from_footprints(tmp_path):
 
 def block(east, north):
     return 20.0 * ((np.abs(east - 200) < 10) & (np.abs(north) < 10))
+
+
+def test_clutter_over_terrain_in_feet_must_state_its_unit(tmp_path):
+    terrain = {
+        "dem": landscape(tmp_path / "ground.tif", lambda e, n: 100 + 0 * e),
+        "dem_unit": "ft",
+        "clutter": landscape(tmp_path / "top.tif", block),
+    }
+    with pytest.raises(visada.InputError, match=r"top.tif.*obstacle_unit = "):
+        cover(tmp_path, terrain=terrain)
 
 
 @pytest.mark.parametrize("kind", ["clutter", "vegetation", "surface", "metres", "feet", "storeys"])

@@ -18,6 +18,7 @@ def run(*arguments):
     )
 
 
+@pytest.mark.slow
 def test_the_readme_example(tmp_path):
     demo, out = tmp_path / "démo 1", tmp_path / "out"
     assert run("init", demo).returncode == 0 and run("init", demo).returncode == 2

@@ -27,6 +27,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("moves", [1, 4, 9])
+@pytest.mark.slow
 def test_a_killed_run_never_mixes_files_and_the_next_one_tidies_up(tmp_path, moves):
     folder = cover(tmp_path, maps="level").folder
     before = contents(folder)
@@ -46,6 +47,7 @@ def test_a_killed_run_never_mixes_files_and_the_next_one_tidies_up(tmp_path, mov
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there is no limit on file size to set")
 @pytest.mark.parametrize("kilobytes", [20, 300, 1500])
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_results(tmp_path, kilobytes):
     import resource
 
@@ -70,6 +72,7 @@ def test_a_users_file_with_a_results_name_is_kept(tmp_path):
     assert [path.read_text() for path in folder.glob("*earlier*")] == ["mine"]
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_cache_with_no_room(tmp_path):
     path = project(tmp_path, [moved(90, 300 * n) for n in range(6)])
     own = os.environ | {"VISADA_CACHE_DIR": str(tmp_path / "cache"), "VISADA_CACHE_GB": "0"}

@@ -40,7 +40,7 @@ def read_terrain(document: Document, footprints: Shapes | None) -> Terrain:
             require_small_archive(path)
         found = tuple(open_tile(path, crs, unit) for path in dict.fromkeys(paths))
         for tile in found:
-            if doubt := _doubt_of_unit(tile):
+            if doubt := _doubt_of_unit(tile, key, keys.dem_unit):
                 cure = "dem_unit" if key == "dem" else "obstacle_unit"
                 raise InputError(
                     f"{tile.path}: the heights have no stated unit, and {doubt}. Under "
@@ -113,14 +113,19 @@ def as_numbers(values: NDArray[Any]) -> Floats:
     return np.array([one(value) for value in values.tolist()])
 
 
-def _doubt_of_unit(tile: Tile) -> str | None:
-    if tile.unit_known or tile.crs.is_geographic:
+def _doubt_of_unit(tile: Tile, key: str, dem_unit: str | None) -> str | None:
+    if tile.unit_known:
+        return None
+    if dem_unit not in (None, "m"):
+        return "the terrain's are in feet"
+    if tile.crs.is_geographic:
         return None
     if tile.crs.axis_info[0].unit_conversion_factor != 1:
         return "the grid is in feet"
     datum = tile.crs.datum.name if tile.crs.datum else ""
     if (
-        datum.startswith(("NAD", "North American"))
+        key == "dem"
+        and datum.startswith(("NAD", "North American"))
         and not tile.crs.utm_zone
         and "UTM" not in tile.crs.name
     ):
