@@ -15,7 +15,7 @@ class Study(OnProject):
 
     files: tuple[tuple[str, str], ...] = ()
     numbers: tuple[tuple[str, str], ...] = ()
-    flags: tuple[tuple[str, str], ...] = ()
+    switches: tuple[tuple[str, str], ...] = ()
 
     def group(self) -> str:
         return "Studies"
@@ -29,7 +29,7 @@ class Study(OnProject):
             self.add(QgsProcessingParameterFile(name, label, optional=True))
         for name, label in self.numbers:
             self.add_number(name, label, None)
-        for name, label in self.flags:
+        for name, label in self.switches:
             self.add(QgsProcessingParameterBoolean(name, label, False))
 
     def arguments(self, parameters: dict[str, Any], context: Any, folder: Path) -> list[object]:
@@ -41,7 +41,7 @@ class Study(OnProject):
             words += [] if value is None else [f"--{name.lower().replace('_', '-')}={value}"]
         return words + [
             f"--{name.lower()}"
-            for name, _ in self.flags
+            for name, _ in self.switches
             if self.parameterAsBool(parameters, name, context)
         ]
 
@@ -76,7 +76,7 @@ class Sites(Study):
     identity, title, command = "sites_project", "Choose sites", "sites"
     files = (("CANDIDATES", "Candidates (blank: the sector table's sites)"),)
     numbers = (("TARGET", "Share to see, 0 to 1"), ("COUNT", "Or a number of sites"))
-    flags = (("FIND", "Find candidates on hilltops and roofs"),)
+    switches = (("FIND", "Find candidates on hilltops and roofs"),)
 
 
 class Coexist(Study):

@@ -117,6 +117,8 @@ def main():
 
 
 def guarded():
+    # QGIS would show an error in a callback as a dialogue, and wait for ever
+    os.sys.excepthook = lambda *error: FOUND.update(traceback=str(error))
     try:
         main()
     except Exception:

@@ -175,6 +175,39 @@ def test_merged_cells_and_unsaved_formulas(tmp_path):
         sectors(tmp_path / "s.xlsx")
 
 
+def test_a_column_that_looks_like_an_input_is_used_or_warned_of(tmp_path):
+    table = text(
+        tmp_path / "s.csv",
+        "Sector,Lat,Lon,Height (m),Az (°T),Power (dBm),Gain (dBi),HPBW (°),Mech Tilt (°),"
+        "Elec Tilt,Jumper (dB),Notes",
+        "A,1,1,30,180,24,17,30,6,2,1,lease ends",
+        "Note: heights are to be surveyed",
+    )
+    run = Run()
+    (own,) = read_project(Document(KEYS | {"sectors": table}), run).scenario.sectors
+    assert (own.pointing.azimuth_deg, own.pointing.tilt_deg) == (180, 6)
+    note, unused = run.warnings
+    assert "line 3: this is taken as a note" in note
+    assert [name in unused for name in ("Elec Tilt", "Jumper", "Notes")] == [True, True, False]
+
+
+@pytest.mark.parametrize(("stored", "form"), [(0.99999, "0.000%"), (99.999, '0.000" %"')])
+def test_a_workbook_is_read_as_it_shows_and_says_which_sheet(tmp_path, stored, form):
+    book, run = Workbook(), Run()
+    header = (
+        "Link,Lat A,Lon A,Height A (m),Lat B,Lon B,Height B (m),Frequency (GHz),Bandwidth (MHz),"
+        "Pol,Power (dBm),Gain (dBi),Rx Sensitivity (dBm),Target Availability"
+    )
+    for sheet in book.active, book.create_sheet("Rev B"):
+        sheet.append(header.split(","))
+        sheet.append(["L", 1, 1, 30, 1, 1.1, 30, 38, 56, "V", 15, 44, -70, stored])
+        sheet["N2"].number_format = form
+    book.save(tmp_path / "l.xlsx")
+    found = read_links(Document({"links": tmp_path / "l.xlsx", "terrain": {"flat_m": 0}}), run)
+    assert found.table.links[0].availability_percent == pytest.approx(99.999, abs=1e-9)
+    assert any('"Sheet" is read' in warning and "Rev B" in warning for warning in run.warnings)
+
+
 def test_a_default_is_not_in_the_headers_unit(tmp_path):
     table = text(tmp_path / "s.csv", "sector,lat,lon,Height (ft),power_w,gain_dbi", "A,1,1,,,10")
     (sector,) = sectors(table, defaults={"height_m": 30, "power_dbm": 20})

@@ -75,7 +75,7 @@ def test_columns_and_defaults(tmp_path):
         ({"channel": 4}, "channels 1 to 3"),
         ({"antenna": "panel.msi"}, "there is no .*panel.msi"),
         ({"antenna": "secter"}, "Did you mean sector"),
-        ({"antenna": "sector"}, "azimuth_deg is empty"),
+        ({"antenna": "sector"}, "no column azimuth_deg"),
         ({"locked": "yes", "channel": ""}, "locked, but lacks a channel"),
         ({"height_m": "1,250", "loss_db": "0.5"}, "decimal or a thousands"),
         ({"height_m": "nan", "gain_dbi": "high"}, "2 problems"),

@@ -35,7 +35,10 @@ def _describe(summary: dict[str, Any]) -> Iterator[str]:
     yield f"  {'Radius (km)':<20}" + "".join(f"{weather:>9}" for weather in summary["capacity"])
     for name, radii in summary["radius_km"].items():
         yield f"  {name:<20}" + "".join(f"{km:>9.2f}" for km in radii.values())
-    yield f"  {'Sector (Mbit/s)':<20}within {summary['cell_km']:g} km"
+    yield f"  {'Covered (km²)':<20}" + "".join(
+        f"{own['covered_km2']:>9.1f}" for own in summary["capacity"].values()
+    )
+    yield f"  Sector (Mbit/s), shared by those still covered within {summary['cell_km']:g} km"
     for how in ("equal_airtime", "equal_rate"):
         yield f"  {how.replace('_', ' '):<20}" + "".join(
             f"{own[how]['sector_mbit_s']:>9.1f}" for own in summary["capacity"].values()

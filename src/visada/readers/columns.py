@@ -92,7 +92,8 @@ GAIN = Column(
 )
 LOSS = Column(
     "loss_db",
-    "losses cable_loss feeder_loss perda perdas perdida perdidas perda_cabo perdas_cabo "
+    "losses cable_loss feeder_loss waveguide_loss perda perdas perdida perdidas perda_cabo "
+    "perdas_cabo "
     "perdida_cable",
     "db",
     0,
@@ -103,7 +104,11 @@ ANTENNA, SITE = (
     Column("site", "sitio site_name site_id estacao estacion emplazamiento"),
 )
 BEAMWIDTH = Column(
-    "beamwidth_deg", "beam_width abertura apertura largura_feixe ancho_haz", "deg", 0.1, 360
+    "beamwidth_deg",
+    "beam_width hpbw horizontal_beamwidth h_beamwidth abertura apertura largura_feixe ancho_haz",
+    "deg",
+    0.1,
+    360,
 )
 POLARISATION = Column("polarisation", "polarization pol polarizacao polarizacion")
 CHANNEL, LOCKED = (
@@ -149,6 +154,8 @@ class Sheet:
             run.warn(
                 f"{path}: it is not UTF-8, and is read as Windows-1252. Check the accents in names."
             )
+        for doubt in self.table.doubts:
+            run.warn(doubt)
         self.index: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self.mapping = mapping
@@ -162,14 +169,16 @@ class Sheet:
                 for name, at in sorted(self.index.items(), key=lambda item: item[1])
             },
             "defaults": {name: text for name, text in defaults.items() if name in self.columns},
-            "carried": [
-                header for at, header in enumerate(headers) if at not in self.index.values()
-            ],
+            "carried": self.unused,
         }
         cells = [
             c for row in self.table.rows for c in row.cells if re.fullmatch(r"-?\d+[.,]\d+", c)
         ]
         self._decimal_marks = {c.strip("-0123456789") for c in cells if not _could_be_thousands(c)}
+
+    @property
+    def unused(self) -> list[str]:
+        return [name for at, name in enumerate(self.table.headers) if at not in self.index.values()]
 
     def has(self, name: str) -> bool:
         return name in self.index or name in self._defaults
@@ -177,9 +186,10 @@ class Sheet:
     def require(self, *choices: str) -> None:
         """Note a problem unless one of these columns is there."""
         if not any(map(self.has, choices)):
+            unused = f" Not used: {some(self.unused, 20)}." * bool(self.unused)
             self.complain_once(
-                f"there is no column {' or '.join(choices)}. It has "
-                f"{some(self.table.headers, 12)}. Add it, or name it under [columns] or [defaults]."
+                f"there is no column {' or '.join(choices)}. Add it, or name it under "
+                f"[columns] or [defaults].{unused}"
             )
 
     def __iter__(self) -> Iterator[Row]:
@@ -287,9 +297,7 @@ class Sheet:
             for name in self.columns
             if len(header) == _SHAPEFILE_NAME < len(name) and name.startswith(header.lower())
         ]
-        spaced = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]{2})", " ", header)
-        words = re.findall(r"[a-z0-9]+|[°%]", fold(cut_short[0] if len(cut_short) == 1 else spaced))
-        words = [word for word in words if word not in _SMALL_WORDS]
+        words = _words(cut_short[0] if len(cut_short) == 1 else header)
         for column in self.columns.values():
             names = (column.name, column.stem, *column.aliases.split())
             for at in range(1, len(words)):
@@ -327,12 +335,32 @@ class Sheet:
                 self._problems.append(f"{path}: {both} both give {name}. Rename one of them.")
             elif name and name not in self.index:
                 self.index[name], self._units[name] = at, unit
-        for at, header in enumerate(folded):
-            absent = [name for name in self.columns if not self.has(name)]
-            if at not in self.index.values() and (
-                near := get_close_matches(header, absent, 1, 0.75)
-            ):
-                self._run.warn(f'{path}: "{headers[at]}" is not used. Did you mean {near[0]}?')
+        self._warn_of_unused()
+
+    def _warn_of_unused(self) -> None:
+        """An unknown header may hold a loss, a tilt or a target that was meant to count."""
+        absent, alike = [name for name in self.columns if not self.has(name)], []
+        radio = [
+            c for c in self.columns.values() if c.unit in ("db", "dbm", "dbi", "deg", "percent")
+        ]
+        signs = {word for c in radio for word in (c.stem, *UNITS[c.unit])} - {"o"}
+        for header in self.unused:
+            if near := get_close_matches(fold(header), absent, 1, 0.75):
+                self.warn(f'"{header}" is not used. Did you mean {near[0]}?')
+            elif signs.intersection(_words(header)):
+                alike.append(header)
+        if alike:
+            self.warn(
+                f"not used: {some(alike, 8)}. If one should count, name it under [columns], "
+                "or add it to a column that does."
+            )
+
+
+def _words(header: str) -> list[str]:
+    spaced = re.sub(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]{2})", " ", header)
+    return [
+        word for word in re.findall(r"[a-z0-9]+|[°%]", fold(spaced)) if word not in _SMALL_WORDS
+    ]
 
 
 def _could_be_thousands(text: str) -> bool:

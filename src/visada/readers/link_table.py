@@ -35,7 +35,13 @@ LINK_COLUMNS = (
     Column("duplex_mhz", "", "mhz", 0, 20_000),
     *map(Column, ("high_end", "dual_polarised", "protection", "grade", "allowed_channels")),
     Column("route", "rota ruta"),
-    Column("threshold_dbm", "limiar umbral sensitivity rx_threshold", "dbm", -150, -10),
+    Column(
+        "threshold_dbm",
+        "limiar umbral sensitivity rx_threshold rx_sensitivity rsl_threshold receiver_threshold",
+        "dbm",
+        -150,
+        -10,
+    ),
     Column("threshold_ber6_dbm", "", "dbm", -150, -10),
     *(Column(f"{name}_mhz", "", "mhz", 0, 1000) for name in ("signature", "signature_ber6")),
     Column("diversity_spacing_mhz", "", "mhz", 0, 5000),
@@ -48,7 +54,14 @@ LINK_COLUMNS = (
     ),
     Column("mtbf_h", "", "h", 100, 1e9),
     Column("mttr_h", "", "h", 0, 10_000),
-    Column("availability_percent", "disponibilidade disponibilidad", "percent", 50, 99.999999),
+    Column(
+        "availability_percent",
+        "target_availability required_availability availability_target disponibilidade "
+        "disponibilidad",
+        "percent",
+        50,
+        99.999999,
+    ),
 )
 _FREQUENCIES_MHZ = (1000, 100_000)
 _MOST_LINKS = 20_000

@@ -87,6 +87,8 @@ def parse_quantity(text: str, unit: str, stated: str = "") -> float:
     """Return a value in `unit`. A unit in the text wins over `stated`, which wins over `unit`."""
     value, own = parse_number(text)
     given = own or stated
+    if given == "%" and not unit:
+        return value / 100
     if given and given not in UNITS[unit]:
         known = ", ".join(UNITS[unit]) or "a bare number"
         raise ValueError(f'The unit "{given}" does not fit here. Use {known}.')

@@ -48,10 +48,17 @@ _ANY_CHANNEL = 9999
 SECTOR_COLUMNS = (
     Column("sector", f"setor sector_name sector_id nome_setor nombre_sector {ANY_NAME}"),
     *(SITE, *PLACE, TABLE_CRS, HEIGHT, HEIGHT_AMSL),
-    Column("azimuth_deg", "azimute azimut acimut az bearing", "deg", -360, 360),
+    Column(
+        "azimuth_deg",
+        "azimute azimut acimut az bearing az_t azimuth_t true_azimuth",
+        "deg",
+        -360,
+        360,
+    ),
     Column(
         "tilt_deg",
-        "downtilt down_tilt mechanical_tilt inclinacao inclinacion tilt_mecanico",
+        "downtilt down_tilt mechanical_tilt mech_tilt mechanical_downtilt inclinacao "
+        "inclinacion tilt_mecanico",
         "deg",
         -90,
         90,
@@ -104,7 +111,11 @@ def read_sectors(
         mast, antenna = read_position(sheet, row, datum), _antenna(sheet, row, shelf, run)
         if not name or name in sectors:
             cause = f'"{name}" is also at {sectors[name].place}' if name else "is empty"
-            sheet.complain(row, f"sector {cause}. Give each row a name of its own.")
+            sheet.complain(
+                row,
+                f"sector {cause}. Give each row a name of its own, or name the column under "
+                "[columns] to have the rows numbered.",
+            )
         sectors[name] = Sector(
             name=name,
             site=sheet.text(row, "site") or unnamed_sites.setdefault((mast.lat, mast.lon), name),
@@ -207,9 +218,11 @@ def _antenna(sheet: Sheet, row: Row, shelf: AntennaShelf, run: Run) -> Antenna:
         sheet.complain(row, str(error))
         return shelf.antenna("isotropic", 0.0)
     if not aimed and beam_deg(antenna.pattern)[1] < 360:
-        sheet.complain(
-            row, f'azimuth_deg is empty, but the antenna "{name}" has a beam. Fill it in.'
-        )
+        sheet.require("azimuth_deg")
+        if sheet.has("azimuth_deg"):
+            sheet.complain(
+                row, f'azimuth_deg is empty, but the antenna "{name}" has a beam. Fill it in.'
+            )
     if isinstance(antenna.pattern, Omni) and sheet.number(row, "tilt_deg", 0):
         run.warn(f"{sheet.table.path}: tilt_deg is mechanical, so a tilted omni looks up behind.")
     return antenna

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from visada.errors import InputError, raise_problems
+from visada.errors import InputError, raise_problems, some
 from visada.readers.quantities import UNITS, fold
 from visada.readers.text import read_text, require_small_archive
 
@@ -32,6 +32,8 @@ class Table:
     rows: tuple[Row, ...]
     dialect: dict[str, str]
     """For a text file: its `delimiter`, `encoding` and `line_end`."""
+    doubts: tuple[str, ...] = ()
+    """What was left unread."""
 
     @property
     def columns(self) -> list[tuple[str, tuple[str, ...]]]:
@@ -46,8 +48,10 @@ def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
         raise InputError(f"{path}: there is no such file. Check the path.")
     require_small_archive(path)
     forms: list[tuple[list[Row], dict[str, str]]]
+    sheets: dict[str, list[Row]] = {}
     if path.suffix.lower() in (".xlsx", ".xlsm"):
-        forms = [(rows, {}) for rows in _sheets(path)]
+        sheets = _sheets(path)
+        forms = [(rows, {}) for rows in sheets.values()]
     elif path.suffix.lower() in GIS_SUFFIXES:
         forms = [(_layer(path), {})]
     elif path.suffix.lower() in (".xls", ".ods"):
@@ -68,6 +72,17 @@ def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
         )
     (header, *body), dialect = forms[-number][0][-at:], forms[-number][1]
     width = max(i for i, name in enumerate(header.cells) if name) + 1
+    doubts = []
+    rivals = sorted({-other for count, other, _ in starts if count > 0.7 * known} - {-number})
+    if sheets and rivals:
+        titles = list(sheets)
+        doubts.append(
+            f'{path}: the sheet "{titles[-number]}" is read, and not '
+            f"{some([titles[n] for n in rivals])}. "
+            "To use another, hide the rest."
+        )
+    while width > 2 and body and _is_note(body[-1]):
+        doubts.append(f"{body.pop().place}: this is taken as a note, and left out.")
     if body and all(fold(cell).strip("()[]") in _UNIT_WORDS for cell in body[0].cells):
         pairs = zip_longest(header.cells, body.pop(0).cells, fillvalue="")
         header = Row(
@@ -93,7 +108,14 @@ def read_table(path: Path, recognised: Callable[[str], bool]) -> Table:
     if not rows:
         raise InputError(f"{path}: the table has no rows. Add at least one.")
     padded = tuple(Row(place, (*cells, *[""] * width)[:width]) for place, cells in rows)
-    return Table(path=path, headers=header.cells[:width], rows=padded, dialect=dialect)
+    return Table(
+        path=path, headers=header.cells[:width], rows=padded, dialect=dialect, doubts=tuple(doubts)
+    )
+
+
+def _is_note(row: Row) -> bool:
+    filled = [cell for cell in row.cells if cell]
+    return len(filled) == 1 and len(re.findall(r"[^\W\d]{2,}", filled[0])) >= 3
 
 
 def _row(place: str, values: Iterable[object]) -> list[Row]:
@@ -121,7 +143,7 @@ def _split(path: Path, text: str, delimiter: str) -> list[Row]:
     return rows
 
 
-def _sheets(path: Path) -> list[list[Row]]:
+def _sheets(path: Path) -> dict[str, list[Row]]:
     from openpyxl import load_workbook
     from openpyxl.utils.exceptions import InvalidFileException
 
@@ -134,9 +156,9 @@ def _sheets(path: Path) -> list[list[Row]]:
         raise InputError(
             f"{path}: cannot be read as a workbook. Save it again as .xlsx."
         ) from error
-    sheets = []
+    sheets = {}
     for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
-        cells = [[cell.value for cell in row] for row in sheet.iter_rows(min_row=1, min_col=1)]
+        cells = [[_shown(cell) for cell in row] for row in sheet.iter_rows(min_row=1, min_col=1)]
         for own, row in zip(sheet.iter_rows(), formulas[sheet.title].iter_rows(), strict=False):
             for value, cell in zip(own, row, strict=False):
                 if cell.data_type == "f" and value.value is None and value.data_type == "n":
@@ -147,14 +169,19 @@ def _sheets(path: Path) -> list[list[Row]]:
         for span in sheet.merged_cells.ranges:  # a value that spans several rows is in each
             for row in cells[span.min_row : span.max_row] if span.min_col == span.max_col else ():
                 row[span.min_col - 1] = cells[span.min_row - 1][span.min_col - 1]
-        sheets.append(
-            [
-                row
-                for number, values in enumerate(cells, 1)
-                for row in _row(f"{path}, sheet {sheet.title}, row {number}", values)
-            ]
-        )
+        sheets[sheet.title] = [
+            row
+            for number, values in enumerate(cells, 1)
+            for row in _row(f"{path}, sheet {sheet.title}, row {number}", values)
+        ]
     return sheets
+
+
+def _shown(cell: Any) -> object:
+    """A workbook stores 99.99 % as 0.9999. A sign in quotes, or escaped, is only a label."""
+    if type(cell.value) in (int, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+        return f"{100 * cell.value:.12g}%"
+    return cell.value
 
 
 def _layer(path: Path) -> list[Row]:

@@ -44,7 +44,16 @@ def write_sectors(
         usual = {"lat": sector.mast.lat, "lon": sector.mast.lon, "site": sector.site}
         return cells.get(name, usual.get(name, ""))
 
-    columns = [(header, [cells[row] for row, *_ in made]) for header, cells in sheet.table.columns]
+    columns = [  # the user's other columns describe the old site, and not a new one
+        (
+            header,
+            [
+                "" if "sector" in new and at not in sheet.index.values() else cells[row]
+                for row, _, new in made
+            ],
+        )
+        for at, (header, cells) in enumerate(sheet.table.columns)
+    ]
     filled = {name: [cell(name, *row) for row in made] for name in changed}
     write_csv(path, filled_in(columns, sheet.index, filled), sheet.table.dialect)
     return [sector for _, sector, _ in made]
