@@ -49,7 +49,7 @@ def test_the_interface_is_as_pinned():
 
 
 def test_the_json_schema_is_current_and_takes_the_examples():
-    assert (ROOT / "docs/project.schema.json").read_text() == json_schema()
+    assert json.loads((ROOT / "docs/project.schema.json").read_text()) == json.loads(json_schema())
     for path in (ROOT / "examples").glob("*/project.toml"):
         jsonschema.validate(tomllib.loads(path.read_text("utf-8")), json.loads(json_schema()))
     with pytest.raises(jsonschema.ValidationError):
