@@ -1,4 +1,4 @@
-"""What drawing a scene's maps will take, from the costs measured in `benchmarks/scale.py`."""
+"""What drawing a scene's maps will take, from rough costs on one machine."""
 
 from visada.coverage.scene import Scene
 from visada.coverage.tracers import sweep_windows
