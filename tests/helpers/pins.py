@@ -7,6 +7,7 @@ To record a release, put its `src` first on PYTHONPATH, and run this file with t
 import csv
 import inspect
 import json
+import os
 import shlex
 import shutil
 import sys
@@ -101,7 +102,8 @@ def run(release, name, folder):
     with chdir(folder / "projects"):
         result = CliRunner().invoke(app, [*shlex.split(commands(release)[name]), "--json"])
     assert result.exit_code == 0, (result.stderr, result.exception)
-    return snapshot(json.loads(result.stdout), folder / "projects" / "out")
+    printed = result.stdout.replace("\\\\", "/") if os.name == "nt" else result.stdout  # in paths
+    return snapshot(json.loads(printed), folder / "projects" / "out")
 
 
 def snapshot(summary, folder):

@@ -28,7 +28,7 @@ def read(path, **options):
 
 
 def text(folder, *lines):
-    (folder / "t.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (folder / "t.csv").write_text("\n".join(lines) + "\n", encoding="utf-8", newline="")
     return folder / "t.csv"
 
 

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,7 @@ import visada
 from visada.running import Run
 from visada.runs.folder import staged
 
-from support import cover, project
+from support import cover, moved, project, write_rows
 
 
 @pytest.mark.parametrize(
@@ -39,42 +41,54 @@ def test_the_help_shows_in_a_code_page_that_lacks_its_letters():
     assert b"--border" in done.stdout
 
 
-def hold_open(monkeypatch, name):
-    """Make a file refuse to be renamed, as Windows does while a program has it open."""
+@contextmanager
+def held_open(held):
+    """Hold a file open. Windows then refuses to rename it; elsewhere, that is imitated."""
     rename = Path.rename
 
     def refusing(path, target):
-        if path.name != name:
+        if path != held:
             return rename(path, target)
         error = PermissionError(13, "Sharing violation")
         error.winerror = 32
         raise error
 
-    monkeypatch.setattr(Path, "rename", refusing)
+    with held.open("rb"), pytest.MonkeyPatch.context() as patch:
+        if os.name != "nt":
+            patch.setattr(Path, "rename", refusing)
+        yield
 
 
-def test_a_locked_result_is_refused_before_any_computing(tmp_path, monkeypatch):
-    folder = cover(tmp_path, maps=["level"]).folder
-    before = (folder / "level.tif").read_bytes()
-    hold_open(monkeypatch, "level.tif")
+@pytest.mark.parametrize("job", ["draw_coverage", "calibrate"])
+def test_a_locked_result_is_refused_before_any_computing(tmp_path, job):
+    level = cover(tmp_path, maps=["level"]).folder / "level.tif"
+    before = level.read_bytes()
+    readings = [moved(30 * step, 500) | {"path_loss_db": 120 + step} for step in range(12)]
+    survey = write_rows(tmp_path / "survey.csv", readings)
+    options = {"survey": survey} if job == "calibrate" else {"maps": ["level"]}
     stages = []
-    with pytest.raises(visada.VisadaError, match=r"another program has level\.tif open"):
-        visada.draw_coverage(tmp_path, progress=lambda stage, _: stages.append(stage))
+    rerun = partial(
+        getattr(visada, job), tmp_path, progress=lambda stage, _: stages.append(stage), report=False
+    )
+    with held_open(level), pytest.raises(visada.VisadaError, match=r"has level\.tif open"):
+        rerun(**options)
     assert stages == []
-    assert (folder / "level.tif").read_bytes() == before
+    assert level.read_bytes() == before
+    rerun(**options)
+    assert stages
 
 
-def test_an_open_plan_stops_only_a_command_that_writes_one(tmp_path, monkeypatch):
+def test_an_open_plan_stops_only_a_command_that_writes_one(tmp_path):
     def run(command, *names):
         with staged(tmp_path, [], Run(), command) as draft:
             for name in ("summary.json", *names):
                 (draft / name).write_text('{"warnings": []}')
 
     run("assign", "plan.csv")
-    hold_open(monkeypatch, "plan.csv")
-    run("coverage")
-    with pytest.raises(visada.VisadaError, match=r"plan\.csv open"):
-        run("assign", "plan.csv")
+    with held_open(tmp_path / "plan.csv"):
+        run("coverage")
+        with pytest.raises(visada.VisadaError, match=r"plan\.csv open"):
+            run("assign", "plan.csv")
 
 
 def test_results_are_drafted_in_no_private_folder(tmp_path):

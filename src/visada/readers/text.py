@@ -83,8 +83,17 @@ def local_path(folder: Path, name: str) -> Path:
     for prefix, plain in _LONG_PATH_PREFIXES.items():
         if name.startswith(prefix):
             name = plain + name.removeprefix(prefix)
-    # Unlike Path's, this expanduser leaves "~draft.csv" alone when no user has that name.
-    return folder / os.path.expanduser(name)  # noqa: PTH111
+    if name.startswith("/vsi"):  # one of GDAL's virtual paths, which must get no drive letter
+        return Path(name)
+    return folder / _with_home(name)
+
+
+def _with_home(name: str) -> str:
+    """Expand a leading ~ or ~user. Windows would make up a home for the file "~draft.csv"."""
+    first, slash, rest = name.partition("/")
+    home = os.path.expanduser(first)  # noqa: PTH111, since Path's raises for an unknown user
+    is_home = first == "~" or (home != first and Path(home).is_dir())
+    return home + slash + rest if is_home else name
 
 
 def _likely_encodings(data: bytes) -> list[str]:

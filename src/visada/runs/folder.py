@@ -121,9 +121,10 @@ def _is_from_a_writer(error: Exception) -> bool:
 
 
 def _is_too_long(error: OSError) -> bool:
-    """Return whether a path's length is at fault. Windows then says that it is not found."""
+    """Return whether a path's length is at fault. Windows calls it absent, or not valid."""
     is_long = len(str(error.filename)) > _WINDOWS_MAX_PATH
-    return error.errno == errno.ENAMETOOLONG or (error.errno == errno.ENOENT and is_long)
+    is_vague = error.errno in (errno.ENOENT, errno.EINVAL)
+    return error.errno == errno.ENAMETOOLONG or (is_vague and is_long)
 
 
 def _cure(error: Exception) -> str:

@@ -11,7 +11,7 @@ from visada.radio.tuning import Tuning
 from visada.readers.project import Project, read_project
 from visada.records import keys_of
 from visada.running import Progress, Run
-from visada.runs.folder import staged
+from visada.runs.folder import require_unlocked, staged
 from visada.runs.prepared import PreparedProject
 from visada.runs.result import Location, Result, Source, output_folder
 from visada.runs.summary import write_summary
@@ -96,12 +96,14 @@ def calibrate(
     readings, sheet = read_survey(path, network, run)
     if noise_floor_dbm is not None and not any(reading.is_level for reading in readings):
         run.warn(f"{path}: it has no levels, so noise_floor_dbm is not used.")
+    folder = output_folder(project, output)
+    inputs = [*network.inputs, path]
+    require_unlocked(folder, inputs, "calibrate")
     bands = _fit_bands(network, path, readings, noise_floor_dbm, run)
     results = summarise(bands)
     _warn_of_findings(results, path, run)
 
-    folder = output_folder(project, output)
-    with staged(folder, [*network.inputs, path], run, "calibrate") as draft:
+    with staged(folder, inputs, run, "calibrate") as draft:
         write_calibration(draft / "calibration.toml", list(map(calibration_of, bands)))
         rows = [row for band in bands for row in residuals(band)]
         columns = [(key, [getattr(row, key) for row in rows]) for key in keys_of(Residual)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from visada.errors import InputError
 from visada.readers.project import read_project
 from visada.running import Run
-from visada.runs.folder import staged
+from visada.runs.folder import require_unlocked, staged
 from visada.runs.joint_project import prepare
 from visada.runs.result import Location, Result, Source, output_folder
 from visada.runs.summary import write_json
@@ -69,8 +69,9 @@ def profile(
     network = prepare(
         read_project(open_project(project), run, table, also_at=ends).in_band(band), run
     )
-    found = examine(network, to, sector=sector, start=start)
     folder = output_folder(project, output)
+    require_unlocked(folder, network.project.inputs, "profile")
+    found = examine(network, to, sector=sector, start=start)
     with staged(folder, network.project.inputs, run, "profile") as draft:
         write_profile(draft, found.deployment, found.profile, found.results, report=report)
         return Result(folder=folder, summary=write_json(draft / "profile.json", found.results, run))
