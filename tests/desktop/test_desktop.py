@@ -1,7 +1,6 @@
 """The plugin in real QGIS."""
 
 import json
-import shutil
 import subprocess
 import zipfile
 
@@ -10,7 +9,7 @@ import shapely
 
 import visada
 
-from desktop_support import build_plugin, environment, in_window
+from desktop_support import build_plugin, environment, find_qgis_process, in_window
 from support import ROOT, project, read_rows, square, write_layer
 
 pytestmark = [pytest.mark.desktop, pytest.mark.slow]
@@ -36,7 +35,6 @@ def workspace(tmp_path_factory):
 
 
 def qgis_process(folder, *arguments):
-    program = shutil.which("qgis_process.bin") or "qgis_process"
     env = environment(
         folder,
         QT_QPA_PLATFORM="offscreen",
@@ -44,7 +42,7 @@ def qgis_process(folder, *arguments):
         PROJ_LIB="/bogus:/usr/share/proj",
     )
     done = subprocess.run(
-        [program, *arguments], env=env, capture_output=True, text=True, timeout=300
+        [find_qgis_process(), *arguments], env=env, capture_output=True, text=True, timeout=300
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,12 @@ INSIDE = ROOT / "tests/desktop/inside"
 def build_plugin(folder, *arguments):
     subprocess.run([sys.executable, ROOT / "qgis_plugin/build.py", folder, *arguments], check=True)
     return folder / "visada_qgis.zip"
+
+
+def find_qgis_process():
+    """Return the one beside `qgis`. Debian's wrapper passes an option that the program rejects."""
+    programs = Path(shutil.which("qgis")).parent
+    return shutil.which("qgis_process.bin", path=programs) or programs / "qgis_process"
 
 
 def environment(folder, **more):
@@ -34,8 +41,8 @@ def environment(folder, **more):
 def in_window(folder, script, **variables):
     """Run a script of tests/desktop/inside in the QGIS window, and return the facts it found."""
     screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"]
-    qgis = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", folder / "profiles"]
-    command = [*screen, *qgis, "--code", INSIDE / script]
+    options = ["--nologo", "--noversioncheck", "--profiles-path", folder / "profiles"]
+    command = [*screen, shutil.which("qgis"), *options, "--code", INSIDE / script]
     subprocess.run(command, env=environment(folder, **variables), timeout=900, capture_output=True)
     facts = json.loads((folder / "facts.json").read_text())
     assert "traceback" not in facts, facts["traceback"]
