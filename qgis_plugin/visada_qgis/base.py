@@ -34,15 +34,31 @@ class _Job(NamedTuple):
     options: list[object]
 
 
-class EngineAlgorithm(QgsProcessingAlgorithm):
-    """Runs one command of the engine.
-
-    A subclass names the command, adds its inputs, and turns them into arguments. Its docstring is
-    the help that QGIS shows.
-    """
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass gives its names. Its docstring is the help that QGIS shows."""
 
     identity = ""
     title = ""
+
+    def name(self) -> str:
+        return self.identity
+
+    def displayName(self) -> str:
+        return self.title
+
+    def shortHelpString(self) -> str:
+        return " ".join((self.__doc__ or "").split())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+
+class EngineAlgorithm(Algorithm):
+    """Runs one command of the engine, and loads its results.
+
+    A subclass names the command, adds its inputs, and turns them into arguments.
+    """
+
     command = ""
     goals: tuple[str, ...] = ()
     """The objectives that it can search for. A saved model knows them by their order."""
@@ -56,18 +72,6 @@ class EngineAlgorithm(QgsProcessingAlgorithm):
     def arguments(self, parameters: dict[str, Any], context: Any, folder: Path) -> list[object]:
         """Return what follows the command's name. The first is the project or instance."""
         raise NotImplementedError
-
-    def name(self) -> str:
-        return self.identity
-
-    def displayName(self) -> str:
-        return self.title
-
-    def shortHelpString(self) -> str:
-        return " ".join((self.__doc__ or "").split())
-
-    def createInstance(self) -> EngineAlgorithm:
-        return type(self)()
 
     def initAlgorithm(self, config: object = None) -> None:
         self.add_inputs()

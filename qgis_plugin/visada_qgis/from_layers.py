@@ -165,6 +165,14 @@ class OnLayers(EngineAlgorithm):
             csv.writer(file).writerows(rows)
         return [project]
 
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, str]:
+        try:
+            return super().processAlgorithm(parameters, context, feedback)
+        except QgsProcessingException as error:
+            raise QgsProcessingException(_with_form_labels(str(error))) from error
+
     def _terrain_keys(self, parameters: dict[str, Any], context: Any) -> dict[str, object]:
         keys: dict[str, object] = {}
         for name in ("DEM", "CLUTTER"):
@@ -212,6 +220,16 @@ class AssignLayers(OnLayers):
 
 def _field_parameter(column: str) -> str:
     return f"{column.upper()}_FIELD"
+
+
+def _with_form_labels(message: str) -> str:
+    """Return the engine's message, and where the form has each key that it names."""
+    lines = [message]
+    for entry in (*_FORM, *_CHOICES):
+        table, key = entry.key.split(".")
+        if entry.key in message or (f"[{table}]" in message and f"{key} =" in message):
+            lines.append(f'In this form, {key} is "{entry.label}".')
+    return "\n".join(lines)
 
 
 def _definition(crs: Any) -> str | None:

@@ -12,12 +12,12 @@ from typing import Any
 from processing.core.ProcessingConfig import ProcessingConfig
 from qgis.core import (
     QgsApplication,
-    QgsProcessingAlgorithm,
     QgsProcessingException,
     QgsProcessingOutputFile,
     QgsProcessingParameterString,
 )
 
+from .base import Algorithm
 from .engine import SETTING, run_program
 
 _PYTHONS = ("python3", "python3.13", "python3.12", "python3.11", "python")
@@ -26,22 +26,13 @@ _GIT_ADDRESS = re.compile(r"(git\+)?(https|ssh|file)://\S+")
 _SHORT_GIT_ADDRESS = re.compile(r"(?P<login>\w+@[\w.-]+):(?P<path>\S+)")
 
 
-class InstallEngine(QgsProcessingAlgorithm):
+class InstallEngine(Algorithm):
     """Installs the engine into an environment of its own, in your QGIS profile, and makes the
     plugin use it. Its libraries are downloaded by pip. QGIS's own Python is left as it is.
     """
 
-    def name(self) -> str:
-        return "install_engine"
-
-    def displayName(self) -> str:
-        return "Install the engine"
-
-    def shortHelpString(self) -> str:
-        return " ".join((self.__doc__ or "").split())
-
-    def createInstance(self) -> InstallEngine:
-        return InstallEngine()
+    identity = "install_engine"
+    title = "Install the engine"
 
     def initAlgorithm(self, config: object = None) -> None:
         self.addParameter(

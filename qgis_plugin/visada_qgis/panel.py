@@ -10,9 +10,11 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProject,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.gui import QgsFileWidget
+from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QDockWidget,
@@ -41,6 +43,7 @@ class PlanningPanel(QDockWidget):
         self._engine = engine
         self._workbench: Workbench | None = None
         self._plan_fields: list[str] = []
+        self._began_empty = False
         self._feedback = QgsProcessingFeedback()
         self.drag_tool = DragTool(iface.mapCanvas())
         self.project_box = QgsFileWidget()
@@ -118,6 +121,7 @@ class PlanningPanel(QDockWidget):
     def _show_project(self, workbench: Workbench, answer: dict[str, Any]) -> None:
         self._workbench = workbench
         self._plan_fields = answer["plan_fields"]
+        self._began_empty = not QgsProject.instance().mapLayers()
         layer = _sector_layer(workbench.sectors)
         layer.setDisplayExpression('"{}"'.format(answer["name_field"].replace('"', '""')))
         layer.willBeDeleted.connect(self._forget_layer)
@@ -126,7 +130,7 @@ class PlanningPanel(QDockWidget):
         remember_project(QgsProject.instance(), str(workbench.project), str(workbench.sectors))
         self._tell("\n".join(["Edit the sectors, then update the maps.", *answer["warnings"]]))
         if workbench.latest:
-            load_results(QgsProject.instance(), workbench.latest, position=_UNDER_THE_SECTORS)
+            self._show_maps(workbench.latest)
         else:  # the first maps are what the first edit is compared with
             self._update()
 
@@ -175,7 +179,7 @@ class PlanningPanel(QDockWidget):
         remember_project(qgis_project, str(workbench.project), str(workbench.sectors))
         for folder in workbench.maps:
             release_results(qgis_project, folder)
-        load_results(qgis_project, update.folder, position=_UNDER_THE_SECTORS)
+        self._show_maps(update.folder)
         if update.change:
             load_results(
                 qgis_project,
@@ -183,6 +187,21 @@ class PlanningPanel(QDockWidget):
                 position=_UNDER_THE_SECTORS,
                 without=("Sites", "Background"),
             )
+
+    def _show_maps(self, folder: Path) -> None:
+        load_results(QgsProject.instance(), folder, position=_UNDER_THE_SECTORS)
+        if self._began_empty:
+            self._began_empty = False
+            QTimer.singleShot(0, self._fit_canvas)  # after QGIS has taken the first layer's CRS
+
+    def _fit_canvas(self) -> None:
+        """Draw in the maps' own CRS. In the sectors' degrees, a circle would look flattened."""
+        qgis_project = QgsProject.instance()
+        for layer in qgis_project.mapLayers().values():
+            if isinstance(layer, QgsRasterLayer):
+                qgis_project.setCrs(layer.crs())
+                self._iface.mapCanvas().zoomToFullExtent()
+                return
 
     def _adopt_plan(self, rows: list[dict[str, str]]) -> None:
         """Write the chosen carriers into the sectors, so that the next maps keep them."""

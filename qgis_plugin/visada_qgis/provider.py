@@ -8,6 +8,7 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from .draft import InitProject
 from .engine import SETTING
 from .from_files import (
     AssignProject,
@@ -22,6 +23,7 @@ from .install import InstallEngine
 from .studies import STUDIES
 
 ALGORITHMS = (
+    InitProject,
     PlanProject,
     CoverageProject,
     AssignProject,

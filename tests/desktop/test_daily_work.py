@@ -94,6 +94,7 @@ def test_a_missing_engine_is_installed_into_the_profile(folder, facts):
 
 def test_a_shapefile_on_terrain_in_feet_with_a_crs_of_the_users_own(folder, facts):
     assert facts["terrain crs"] == "USER:100000"
+    assert 'In this form, dem_unit is "Unit of the terrain\'s heights"' in facts["no unit"]
     assert facts["from layers"] is None
     sectors = summary(folder / "layers")["sectors"]
     assert [sector["sector"] for sector in sectors] == ["East", "West"]
@@ -136,8 +137,14 @@ def test_calibrating_and_tuning_are_algorithms(folder, facts):
     assert read_rows(folder / "tuned/plan.csv")[0]["sector"] == "S1"
 
 
+def test_a_project_is_drafted_for_a_table(folder, facts):
+    assert facts["init"] is None
+    assert "../town/sectors.csv" in (folder / "drafted/project.toml").read_text(encoding="utf-8")
+
+
 def test_dragging_a_site_shows_what_is_gained_and_lost(folder, facts):
     assert "2 of 2 masts were traced" in facts["first maps"]
+    assert facts["canvas crs"] == "EPSG:32611"  # the maps' UTM zone, not the sectors' degrees
     assert sorted(facts["channels"][:2]) == ["1", "3"]  # one mast's sectors, as far apart as can be
     assert "1 of 2 masts were traced" in facts["after the drag"]
     change = summary(folder / "town/planning/change")

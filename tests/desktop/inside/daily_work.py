@@ -48,6 +48,7 @@ def from_layers():
     FACTS["terrain crs"] = terrain.crs().authid()
     form = {"DEM": terrain, "SECTORS": str(HERE / "s.shp"), "RANGE_KM": 0.5}
     form |= {"HEIGHT_M_FIELD": "mast_ft", "MORE_KEYS": "area.range_km = 0.4"}
+    FACTS["no unit"] = run("coverage_layers", "layers", **form)
     FACTS["from layers"] = run("coverage_layers", "layers", DEM_UNIT=2, **form)
 
     # While the same folder is run again, none of its files may be open. This run then fails.
@@ -72,6 +73,7 @@ def new_commands():
     FACTS["calibrate"] = run("calibrate_project", "calibrated", PROJECT=one, SURVEY=survey)
     FACTS["calibrated"] = layers()
     FACTS["tune"] = run("tune_project", "tuned", PROJECT=one, MAX_CHANGES=1)
+    FACTS["init"] = run("init_project", "drafted", TABLE=str(HERE / "town/sectors.csv"))
     PROJECT.clear()
 
 
@@ -97,7 +99,7 @@ def planning():
     FACTS["first maps"] = panel.text.toPlainText()
     FACTS["channels"] = [feature["channel"] for feature in panel.layer.getFeatures()]
     wait(lambda: False, 0.3)
-    qgis.utils.iface.mapCanvas().zoomToFullExtent()
+    FACTS["canvas crs"] = qgis.utils.iface.mapCanvas().mapSettings().destinationCrs().authid()
     panel.drag_button.click()
     drag(MAST, ON_THE_EAST)
     panel.update_button.click()
