@@ -1,8 +1,8 @@
-# What the optional scripts share. Their first argument, unless it is an option, names the folder
-# that keeps their environment for the next run. With no folder, the environment is thrown away.
+# What the optional scripts share. Their first argument, unless it is an option or a test, names the
+# folder that keeps their environment for the next run. With no folder, it is thrown away.
 set -euo pipefail
 
-if [ $# -gt 0 ] && [[ $1 != -* ]]; then
+if [ $# -gt 0 ] && [[ ! $1 =~ ^(-|tests|src) ]]; then
     folder=$(realpath -m "$1")
     mkdir -p "$folder"
     shift

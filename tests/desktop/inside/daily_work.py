@@ -85,6 +85,8 @@ def drag(start, end):
         (QEvent.Type.MouseMove, end),
         (QEvent.Type.MouseButtonRelease, end),
     ):
+        canvas.setCenter(on_canvas(*place))
+        canvas.zoomScale(100)  # a mouse moves by whole pixels, which are then 3 cm
         pixel = canvas.getCoordinateTransform().transform(on_canvas(*place))
         at = QPointF(pixel.x(), pixel.y())
         event = QMouseEvent(kind, at, left, left, Qt.KeyboardModifier.NoModifier)
