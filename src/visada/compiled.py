@@ -3,14 +3,14 @@
 import inspect
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import overload, register_jitable
+from numba.extending import register_jitable
 
 from visada.source_digest import module_digest
 
@@ -49,16 +49,6 @@ def formula(function: Function) -> Function:
     return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def anywhere(condition: Any) -> bool:
-    """Return whether a condition holds for any entry of an array. In a kernel, it is one value."""
-    return bool(np.any(condition))
-
-
-@overload(anywhere, inline="always")
-def _anywhere_in_a_kernel(condition):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    return lambda condition: condition
-
-
 def _compile(function: Any, **options: Any) -> Any:
     options = _OPTIONS | options
     try:
@@ -67,6 +57,7 @@ def _compile(function: Any, **options: Any) -> Any:
         options["cache"] = False
         return numba.njit(**options)(function)
     _stamp_cache(dispatcher, module_digest(Path(inspect.getfile(function))))
+    _load_without_the_compiler(dispatcher)
     return dispatcher
 
 
@@ -81,6 +72,22 @@ def _stamp_cache(dispatcher: Any, digest: str) -> None:
     if index is not None:
         index._source_stamp = digest
         index._version = f"{numba.__version__} {digest}"
+
+
+def _load_without_the_compiler(dispatcher: Any) -> None:
+    """Spare a cached kernel the half second in which Numba would first import all its compiler.
+
+    Machine code needs none of that, unless it allocates.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not hasattr(cache, "_load_overload"):
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(OSError):  # on Windows, another run may be writing it
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
 
 
 class Stopwatch(event.Listener):

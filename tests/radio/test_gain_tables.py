@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 
@@ -30,7 +31,8 @@ def test_straight_behind_and_straight_up_leave_room_for_the_next_entry():
 def test_entries_are_interpolated_in_both_directions():
     """Bilinear interpolation is exact for a + bx + cy + dxy."""
     table = np.fromfunction(lambda row, col, kind: 2 * row + 3 * col + row * col + kind, (4, 5, 2))
-    found = gain_tables._between.py_func(table, np.float32(1.25), np.float32(2.5), 1)
+    in_a_kernel = numba.njit(lambda table, row, col: gain_tables.gains_at(table, row, col))
+    found = in_a_kernel(table, 1.25, 2.5).cross_polar
     assert found == pytest.approx(2.5 + 7.5 + 3.125 + 1)
 
 

@@ -10,7 +10,8 @@ from visada.terrain.elevation import HeightWindow
 from visada.terrain.origin import Origin
 from visada.terrain.path_code import UNKNOWN, diffraction_db, has_line_of_sight, is_known
 from visada.terrain.profile import cut_profile
-from visada.terrain.sweep import sweep, trace_points
+from visada.terrain.single_paths import trace_points
+from visada.terrain.sweep import sweep
 
 
 def heights_of(ground, built=0):

@@ -13,7 +13,8 @@ from visada.terrain.elevation import HeightWindow
 from visada.terrain.origin import Origin
 from visada.terrain.path_code import diffraction_db, has_line_of_sight
 from visada.terrain.profile import cut_profile
-from visada.terrain.sweep import sweep, trace_heights, trace_points
+from visada.terrain.single_paths import trace_heights, trace_points
+from visada.terrain.sweep import sweep
 from visada.terrain.trees import Trees
 
 import hops

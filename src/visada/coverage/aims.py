@@ -5,10 +5,12 @@ this module knows their order.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from visada.compiled import inlined, kernel
+from visada.lanes.memory import RUN, run_at
 from visada.propagation.checks import Floats
 from visada.radio.gain_tables import Vector, entry_at, envelope_gain, gains_at
 from visada.radio.polarisation import Gains
@@ -18,7 +20,7 @@ _EAST, _NORTH, _UP = range(3)  # what a row holds until `finish_aims`
 
 
 def new_aims(count: int) -> Floats:
-    return np.zeros((count, 4), np.float32)
+    return np.zeros((count, RUN), np.float32)
 
 
 NO_AIMS = new_aims(0)
@@ -62,7 +64,7 @@ def azimuth_off_aim_rad(aims: Floats, toward: Vector) -> Floats:
 
 
 @inlined
-def gains_from(table: Floats, aims: Floats, receiver: int, toward: Vector) -> Gains:
+def gains_from(table: Floats, aims: Floats, receiver: Any, toward: Vector) -> Gains:
     """Return one receiver's gains in a direction, relative to the peak."""
     forward, right, up = _in_own_frame(aims, receiver, toward)
     row, col = entry_at(table, forward, right, up)
@@ -70,7 +72,7 @@ def gains_from(table: Floats, aims: Floats, receiver: int, toward: Vector) -> Ga
 
 
 @inlined
-def bound_gain(envelope: Floats, aims: Floats, receiver: int, toward: Vector) -> float:
+def bound_gain(envelope: Floats, aims: Floats, receiver: Any, toward: Vector) -> Any:
     """Return, cheaply, a gain that `gains_from` does not exceed."""
     forward, _, _ = _in_own_frame(aims, receiver, toward)
     length2 = toward.east * toward.east + toward.north * toward.north + toward.up * toward.up
@@ -78,12 +80,9 @@ def bound_gain(envelope: Floats, aims: Floats, receiver: int, toward: Vector) ->
 
 
 @inlined
-def _in_own_frame(aims: Floats, receiver: int, toward: Vector) -> tuple[float, float, float]:
+def _in_own_frame(aims: Floats, receiver: Any, toward: Vector) -> tuple[Any, Any, Any]:
     """Return a direction's parts along an antenna's forward, right and up axes."""
-    sin_azimuth = aims[receiver, _SIN_AZIMUTH]
-    cos_azimuth = aims[receiver, _COS_AZIMUTH]
-    cos_elevation = aims[receiver, _COS_ELEVATION]
-    sin_elevation = aims[receiver, _SIN_ELEVATION]
+    sin_azimuth, cos_azimuth, cos_elevation, sin_elevation = run_at(aims, RUN * receiver)
     ahead = toward.east * sin_azimuth + toward.north * cos_azimuth
     right = toward.east * cos_azimuth - toward.north * sin_azimuth
     forward = ahead * cos_elevation + toward.up * sin_elevation

@@ -1,12 +1,13 @@
 """The area to be served, a block at a time: which cells count, and what they add up to."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import kernel
+from visada.compiled import kernel, unsigned
 from visada.coverage.clear_view import warn_of_clear_view
 from visada.coverage.demand import DemandMap
 from visada.coverage.deployment import Deployment
@@ -14,10 +15,10 @@ from visada.errors import InputError
 from visada.propagation.checks import Floats
 from visada.radio.terminals import Positions
 from visada.terrain import layout
-from visada.terrain.elevation import FILLED, MISSING
+from visada.terrain.elevation import FILLED, MISSING, HeightWindow
 from visada.terrain.gaps import Gap
 from visada.terrain.grid import Window
-from visada.terrain.origin import Origin, metres
+from visada.terrain.origin import Origin, square_metres
 from visada.terrain.shapes import Shapes
 
 BLOCK_CELLS = 512
@@ -53,7 +54,24 @@ class Block(NamedTuple):
     """Whether a cell is on the outer edge of all ranges."""
     on_water: NDArray[np.bool_]
     cell_km2: float
-    totals: AreaTotals
+
+
+class _Land(NamedTuple):
+    """Arrays over a window. If no cell is in range, `heights` is empty."""
+
+    heights: HeightWindow
+    reached: NDArray[np.bool_]
+    """Within the boundary and some sector's range, whatever lies there."""
+    counted: NDArray[np.bool_]
+    """Part of the area to be served."""
+    inside: NDArray[np.bool_]
+    in_range: NDArray[np.bool_]
+    """Those two are as in `Block`."""
+    water: NDArray[np.bool_]
+    left_out: NDArray[np.bool_]
+    """The water that would otherwise be counted."""
+    demand: Floats
+    cell_km2: float
 
 
 class ServiceArea:
@@ -70,57 +88,53 @@ class ServiceArea:
     def block(self, window: Window) -> Block:
         """Return a window's cells in range, with a subscriber standing in each."""
         deployment = self.deployment
+        land = self._land(window)
+        cells = np.flatnonzero(land.in_range)
+        cover = deployment.cover.in_cells(window, cells)
+        rows, cols, amsl_m, ground_amsl_m = np.empty((4, len(cells)))
+        receivers = Positions(rows, cols, amsl_m, ground_amsl_m, *cover)
+        feet = deployment.feet(land.heights)
+        height_m = float(deployment.scenario.subscriber.height_m)
+        _stand(window, land.in_range, feet, land.heights.ground, height_m, receivers)
+        well_in_range = self._in_range(window, less_m=deployment.grid.cell_m)
+        return Block(
+            window=window,
+            inside=land.inside,
+            cells=cells,
+            receivers=receivers,
+            demand=land.demand[land.in_range],
+            on_rim=~well_in_range[land.in_range],
+            on_water=land.water[land.in_range],
+            cell_km2=land.cell_km2,
+        )
+
+    def _land(self, window: Window) -> _Land:
+        deployment = self.deployment
         grid = deployment.grid
-        beyond_m = self._beyond_range_m(window)
         inside = np.ones(window.shape, bool)
         if deployment.boundary:
             inside = deployment.boundary.burn(grid, window) > 0
-        in_range = inside & (beyond_m <= 0)
-
-        quality = np.zeros(0, np.uint8)
-        heights = deployment.elevation_model.read(window if in_range.any() else _NOTHING)
-        if in_range.any():
-            quality = heights.quality[in_range]
-            inside &= ~(in_range & np.isnan(heights.ground))
-            in_range &= inside
+        reached = inside & self._in_range(window)
+        heights = deployment.elevation_model.read(window if reached.any() else _NOTHING)
+        if reached.any():
+            inside &= ~(reached & np.isnan(heights.ground))
 
         cell_km2 = grid.cell_km2(*window.centre)
         demand = self._demand.read(window, cell_km2)
-        counted = inside if deployment.boundary else in_range
+        counted = inside if deployment.boundary else inside & reached
         water = deployment.water.within(window) if counted.any() else np.zeros_like(counted)
         left_out = counted & self._not_to_serve(water, demand)
-        counted = counted & ~left_out
-        inside &= ~left_out
-        in_range &= ~left_out
-
-        cells = np.flatnonzero(in_range)
-        rows, cols = np.divmod(cells, window.shape[1])
-        feet_amsl_m = deployment.feet(heights).take(cells).astype(float)
-        cover = deployment.cover.in_cells(window, cells)
-        receivers = Positions(
-            row=(rows + window.top).astype(float),
-            col=(cols + window.left).astype(float),
-            amsl_m=feet_amsl_m + deployment.scenario.subscriber.height_m,
-            ground_amsl_m=heights.ground.take(cells).astype(float),
-            roofs_m=cover.roofs_m,
-            canopy_m=cover.canopy_m,
-            cover_class=cover.cover_class,
-        )
-
-        demand_in_range = demand.take(cells)
-        totals = AreaTotals(
-            area_km2=np.count_nonzero(counted) * cell_km2,
-            filled_km2=np.count_nonzero(quality == FILLED) * cell_km2,
-            missing_km2=np.count_nonzero(quality == MISSING) * cell_km2,
-            water_km2=np.count_nonzero(left_out) * cell_km2,
-            demand_on_water=demand[left_out].sum(),
-            demand=demand[counted].sum(),
-            demand_in_range=demand_in_range.sum(),
-        )
-        on_rim = beyond_m.take(cells) > -grid.cell_m
-        on_water = water.take(cells)
-        return Block(
-            window, inside, cells, receivers, demand_in_range, on_rim, on_water, cell_km2, totals
+        inside = inside & ~left_out
+        return _Land(
+            heights=heights,
+            reached=reached,
+            counted=counted & ~left_out,
+            inside=inside,
+            in_range=inside & reached,
+            water=water,
+            left_out=left_out,
+            demand=demand,
+            cell_km2=cell_km2,
         )
 
     def demand(self, window: Window) -> Floats:
@@ -129,9 +143,23 @@ class ServiceArea:
 
     def look(self, window: Window) -> AreaTotals:
         """Return one block's totals, and warn of doubtful ground in it."""
-        block = self.block(window)
-        self.deployment.warn_of_sea_bed(block.receivers.ground_amsl_m)
-        return block.totals
+        deployment = self.deployment
+        land = self._land(window)
+        quality = np.zeros(0, np.uint8)
+        if land.reached.any():
+            quality = land.heights.quality[land.reached]
+            deployment.warn_of_sea_bed(land.heights.ground[land.in_range])
+        if deployment.scenario.land_cover:
+            deployment.cover.in_cells(window, np.flatnonzero(land.in_range))  # for its warning
+        return AreaTotals(
+            area_km2=np.count_nonzero(land.counted) * land.cell_km2,
+            filled_km2=np.count_nonzero(quality == FILLED) * land.cell_km2,
+            missing_km2=np.count_nonzero(quality == MISSING) * land.cell_km2,
+            water_km2=np.count_nonzero(land.left_out) * land.cell_km2,
+            demand_on_water=land.demand[land.left_out].sum(),
+            demand=land.demand[land.counted].sum(),
+            demand_in_range=land.demand[land.in_range].sum(),
+        )
 
     def survey(self, by_block: Iterable[AreaTotals] | None = None) -> AreaTotals:
         """Read the whole area once. Refuse gaps in the terrain, and report what was made up.
@@ -197,19 +225,19 @@ class ServiceArea:
                 f"area.demand is at points outside the map's area, and is not counted{exception}."
             )
 
-    def _beyond_range_m(self, window: Window) -> Floats:
-        """Return how far each cell is beyond all ranges. Within one, that is negative."""
-        beyond_m = np.full(window.shape, np.inf)
+    def _in_range(self, window: Window, less_m: float = 0.0) -> NDArray[np.bool_]:
+        """Return which cells some mast has in its range, if that were so much shorter."""
+        in_range = np.zeros(window.shape, bool)
         for mast in self.deployment.masts_in_range(window):
-            _keep_nearer(mast.within(window), mast.range_m, beyond_m)
-        return beyond_m
+            _fill_disc(mast.within(window), max(mast.range_m - less_m, 0.0), in_range)
+        return in_range
 
     def _report_gap(self, missing_km2: float, window: Window) -> None:
         """Refuse, or warn of, missing terrain. The message names a place of it in this window."""
         deployment = self.deployment
         scenario = deployment.scenario
         is_missing = deployment.elevation_model.read(window).quality == MISSING
-        rows, cols = np.nonzero(is_missing & (self._beyond_range_m(window) <= 0))
+        rows, cols = np.nonzero(is_missing & self._in_range(window))
         middle = len(rows) // 2
         gap = deployment.gap_at(rows[middle] + window.top, cols[middle] + window.left)
         finding = f"{missing_km2:,.3g} km² within range has no terrain, {gap}"
@@ -228,8 +256,40 @@ def gap_cures(gap: Gap) -> str:
 
 
 @kernel
-def _keep_nearer(origin: Origin, range_m: float, beyond_m: Floats) -> None:
-    for row in range(beyond_m.shape[0]):
-        for col in range(beyond_m.shape[1]):
-            distance_m = metres(origin, row - origin.row, col - origin.col)
-            beyond_m[row, col] = min(beyond_m[row, col], distance_m - range_m)
+def _stand(
+    window: Window,
+    cells: NDArray[np.bool_],
+    feet_amsl_m: Floats,
+    ground_amsl_m: Floats,
+    height_m: float,
+    receivers: Positions,
+) -> None:
+    """Fill in the place and the heights of a receiver in each marked cell."""
+    receiver = 0
+    for row in range(cells.shape[0]):
+        for col in range(cells.shape[1]):
+            if cells[row, col]:
+                receivers.row[unsigned(receiver)] = window.top + row
+                receivers.col[unsigned(receiver)] = window.left + col
+                receivers.amsl_m[unsigned(receiver)] = feet_amsl_m[row, col] + height_m
+                receivers.ground_amsl_m[unsigned(receiver)] = ground_amsl_m[row, col]
+                receiver += 1
+
+
+@kernel
+def _fill_disc(origin: Origin, radius_m: float, cells: NDArray[np.bool_]) -> None:
+    """Mark the cells within a true distance. Along a row, its square is a parabola."""
+    per_col_m2 = square_metres(origin, 0.0, 1.0)
+    skew_m2 = (
+        origin.east_per_row * origin.east_per_col + origin.north_per_row * origin.north_per_col
+    )
+    for row in range(cells.shape[0]):
+        rows = row - origin.row
+        nearest_cols = -rows * skew_m2 / per_col_m2
+        spare_m2 = radius_m**2 - square_metres(origin, rows, nearest_cols)
+        if spare_m2 >= 0:
+            half_cols = math.sqrt(spare_m2 / per_col_m2)
+            first = max(math.ceil(origin.col + nearest_cols - half_cols), 0)
+            last = min(math.floor(origin.col + nearest_cols + half_cols), cells.shape[1] - 1)
+            for col in range(first, last + 1):
+                cells[row, unsigned(col)] = True

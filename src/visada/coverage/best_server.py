@@ -10,17 +10,19 @@ from numpy.typing import NDArray
 from visada.compiled import kernel, unsigned
 from visada.coverage.aims import aim_toward, finish_aims, new_aims
 from visada.coverage.deployment import Deployment, PlacedMast
-from visada.coverage.paths import PathFilter, Paths, direction_of, find_paths, table_entries
+from visada.coverage.paths import PathFilter, Paths, direction_of, find_paths
 from visada.coverage.tracers import Tracer
+from visada.lanes.arithmetic import LANES, where
+from visada.lanes.memory import packet
 from visada.propagation.checks import Floats
-from visada.radio.gain_tables import gains_at
+from visada.radio.gain_tables import axes_at, gains_toward
 from visada.radio.terminals import Positions
 from visada.radio.tuning import Tuning
 from visada.terrain.grid import Window
-from visada.terrain.path_code import has_line_of_sight
 
 NOBODY = -1
 _ROUNDING_ALLOWANCE = 1.001
+_UNBLOCKED: Floats = np.ones(0)
 _NO_HANDICAP = np.ones(1)
 
 
@@ -68,9 +70,18 @@ class _Contender(NamedTuple):
     row: int
     eirp_mw: float
     table: Floats
+    axes: Floats
     range_m: float
     handicap: Floats
     """What its signal is multiplied by for the comparison: by path, or one figure for all."""
+
+
+class _Offers(NamedTuple):
+    """By path, the best that one mast's sectors give."""
+
+    sector: NDArray[np.int32]
+    signal_mw: Floats
+    ranked_mw: Floats
 
 
 def find_best_server(
@@ -86,7 +97,6 @@ def find_best_server(
     With `only`, that row serves, whatever the distance and the obstacles. With `ranking`, sectors
     are compared on the frequencies of their first carriers. With `at_site`, only its sectors may.
     """
-    scenario = deployment.scenario
     count = len(receivers.row)
     window = receivers.window
     masts = deployment.masts_in_range(window) if only is None else [deployment.mast_of[only]]
@@ -94,31 +104,24 @@ def find_best_server(
     best = BestServer.nobody(receivers)
     rank_mw = np.zeros(count) if ranking else best.signal_mw
     for site in _sites_nearest_first(masts, window):
-        visible = np.zeros(count, bool)
-        site_unblocked = np.zeros(count)
+        in_sight = np.zeros(count, bool)
+        site_unblocked = np.zeros(count if deployment.building_zones else 0)
         for mast in site:
             wanted = PathFilter(math.inf, only_known=True)
             if only is None:
                 wanted = _that_could_win(deployment, mast, rank_mw, ranking)
+            wanted = wanted._replace(in_sight=in_sight)
             paths = find_paths(deployment, tracer, mast, receivers, wanted)
-            visible[paths.receiver[has_line_of_sight(paths.code)]] = True
-            unblocked: Floats = np.ones(len(paths.receiver))
-            if deployment.building_zones and unblocked.size:
+            if not paths.receiver.size:
+                continue
+            unblocked = _UNBLOCKED
+            if deployment.building_zones:
                 unblocked = tracer.unblocked(mast, receivers.take(paths.receiver))
                 so_far = site_unblocked[paths.receiver]
                 site_unblocked[paths.receiver] = np.maximum(so_far, unblocked)
-            for row in mast.sectors if only is None else (only,):
-                sector = deployment.transmitters[row]
-                ends_sooner = only is None and scenario.range_m(row) < mast.range_m
-                contender = _Contender(
-                    row=row,
-                    eirp_mw=sector.gain[0],
-                    table=sector.table,
-                    range_m=scenario.range_m(row) if ends_sooner else math.inf,
-                    handicap=ranking.gain([row], paths.slant_m)[0] if ranking else _NO_HANDICAP,
-                )
-                _compete(contender, table_entries(sector, paths), paths, unblocked, rank_mw, best)
-        best.visible_sites[:] += visible
+            offers = _best_offers(deployment, mast, paths, only, ranking)
+            _take_offers(offers, paths, unblocked, rank_mw, best)
+        best.visible_sites[:] += in_sight
         if deployment.building_zones:
             best.all_blocked[:] *= 1 - site_unblocked
     if not deployment.building_zones:
@@ -140,10 +143,10 @@ def _sites_nearest_first(masts: list[PlacedMast], window: Window) -> list[list[P
 def _that_could_win(
     deployment: Deployment, mast: PlacedMast, rank_mw: Floats, ranking: Tuning | None
 ) -> PathFilter:
-    """Return a filter for the paths that may serve, less those in shadow that cannot win."""
+    """Return a filter for the paths that may serve, less those that cannot win."""
     require_los = deployment.scenario.propagation.require_los
     wanted = PathFilter(mast.range_m, only_known=True, only_clear=require_los)
-    if deployment.building_zones or require_los:  # every path is needed, or none in shadow
+    if deployment.building_zones:  # each path has a say in the chance that all are blocked
         return wanted
     eirp_mw = max(deployment.transmitters[row].gain[0] for row in mast.sectors)
     if ranking:
@@ -151,30 +154,61 @@ def _that_could_win(
     return wanted._replace(floor_mw=rank_mw, eirp_mw=_ROUNDING_ALLOWANCE * eirp_mw)
 
 
+def _best_offers(
+    deployment: Deployment, mast: PlacedMast, paths: Paths, only: int | None, ranking: Tuning | None
+) -> _Offers:
+    """Return the strongest of a mast's sectors along each of its paths."""
+    scenario = deployment.scenario
+    count = len(paths.receiver)
+    offers = _Offers(np.full(count, NOBODY, np.int32), np.empty(count), np.zeros(count))
+    for row in mast.sectors if only is None else (only,):
+        sector = deployment.transmitters[row]
+        ends_sooner = only is None and scenario.range_m(row) < mast.range_m
+        contender = _Contender(
+            row=row,
+            eirp_mw=sector.gain[0],
+            table=sector.table,
+            axes=sector.axes,
+            range_m=scenario.range_m(row) if ends_sooner else math.inf,
+            handicap=ranking.gain([row], paths.slant_m)[0] if ranking else _NO_HANDICAP,
+        )
+        _compete(contender, paths, offers)
+    return offers
+
+
 @kernel
-def _compete(
-    contender: _Contender,
-    entries: tuple[Floats, Floats],
-    paths: Paths,
-    unblocked: Floats,
-    rank_mw: Floats,
-    best: BestServer,
+def _compete(contender: _Contender, paths: Paths, offers: _Offers) -> None:
+    """Make a sector's offer stand wherever it is the strongest so far."""
+    axes = axes_at(contender.axes, 0)
+    for start in range(0, len(paths.receiver), LANES):
+        n = packet(start, len(paths.receiver))
+        antenna = gains_toward(contender.table, axes, direction_of(paths.outward, n))
+        signal_mw = contender.eirp_mw * paths.gain[n] * antenna.co_polar
+        if len(contender.handicap) > 1:
+            ranked_mw = signal_mw * contender.handicap[n]
+        else:
+            ranked_mw = signal_mw * contender.handicap[0]
+        wins = (ranked_mw > offers.ranked_mw[n]) & (paths.distance_m[n] <= contender.range_m)
+        offers.sector[n] = where(wins, contender.row, offers.sector[n])
+        offers.signal_mw[n] = where(wins, signal_mw, offers.signal_mw[n])
+        offers.ranked_mw[n] = where(wins, ranked_mw, offers.ranked_mw[n])
+
+
+@kernel
+def _take_offers(
+    offers: _Offers, paths: Paths, unblocked: Floats, rank_mw: Floats, best: BestServer
 ) -> None:
-    """Make a sector the server wherever it is the strongest so far. A tie goes to the earlier."""
-    rows, cols = entries
-    sector = contender.row
-    last_handicap = len(contender.handicap) - 1
-    for n, receiver in enumerate(paths.receiver):
-        antenna_gain = gains_at(contender.table, rows[n], cols[n]).co_polar
-        signal_mw = contender.eirp_mw * paths.gain[n] * antenna_gain
-        ranked_mw = signal_mw * contender.handicap[unsigned(min(n, last_handicap))]
+    """Change the server wherever an offer beats it. A tie goes to the earlier row."""
+    for n in range(len(paths.receiver)):
+        receiver = unsigned(paths.receiver[n])
+        sector = offers.sector[n]
+        ranked_mw = offers.ranked_mw[n]
         best_mw = rank_mw[receiver]
-        wins = ranked_mw > best_mw or (ranked_mw == best_mw and sector < best.server[receiver])
-        if wins and paths.distance_m[n] <= contender.range_m:
+        if ranked_mw > best_mw or (ranked_mw == best_mw and sector < best.server[receiver]):
             rank_mw[receiver] = ranked_mw
             best.server[receiver] = sector
-            best.signal_mw[receiver] = signal_mw
+            best.signal_mw[receiver] = offers.signal_mw[n]
             best.distance_m[receiver] = paths.distance_m[n]
             best.slant_m[receiver] = paths.slant_m[n]
-            best.unblocked[receiver] = unblocked[n]
+            best.unblocked[receiver] = unblocked[n] if len(unblocked) else 1.0
             aim_toward(best.aims, receiver, direction_of(paths.inward, n))

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from visada.compiled import kernel, unsigned
 from visada.coverage.area import Block
 from visada.coverage.map_specs import Served
 from visada.coverage.quality import Quality, RainQuality
@@ -77,12 +78,33 @@ class Tally:
     served_rim_cells: int
 
 
+class _RateSums(NamedTuple):
+    """Those fields of a `WeatherTally` that one kernel fills."""
+
+    carried_demand: Floats
+    demand_mbit_s: Floats
+    airtime_s: Floats
+
+
+class _BitSums(NamedTuple):
+    """Those fields of a `Tally` that one kernel fills."""
+
+    expected_km2: Floats
+    demand: Floats
+    served_demand: Floats
+    bits: Floats
+    expected_bits: Floats
+    ceiling_bits: Floats
+    weak_km2: Floats
+    slowed_km2: Floats
+
+
 def count_block(block: Block, has_server: NDArray[np.intp], served: Served) -> Tally:
     """Return a block's sums. `has_server` picks the cells that `served` tells of."""
     scenario, best, quality, steps = served
     sector_count = len(scenario.sectors)
     column_count = len(scenario.modulations) + 1
-    server = best.server.astype(np.intp)
+    server = best.server
     demand = block.demand[has_server]
     cell_km2 = block.cell_km2
 
@@ -90,16 +112,10 @@ def count_block(block: Block, has_server: NDArray[np.intp], served: Served) -> T
         return np.bincount(server, np.asarray(amounts, float), sector_count).astype(float)
 
     def count_weather(weather: Quality | RainQuality) -> WeatherTally:
-        bins = server * column_count + weather.modulation
-        cells = np.bincount(bins, minlength=sector_count * column_count)
-        rate_mbit_s = weather.throughput_mbit_s
-        carried_demand = demand * (rate_mbit_s > 0)
-        return WeatherTally(
-            km2=cells.reshape(sector_count, column_count) * cell_km2,
-            carried_demand=by_sector(carried_demand),
-            demand_mbit_s=by_sector(demand * rate_mbit_s),
-            airtime_s=by_sector(carried_demand / np.maximum(rate_mbit_s, 1e-9)),
-        )
+        cells = np.zeros((sector_count, column_count))
+        sums = _RateSums(*np.zeros((len(_RateSums._fields), sector_count)))
+        _sum_rates(server, demand, weather.modulation, weather.throughput_mbit_s, cells, sums)
+        return WeatherTally(km2=cells * cell_km2, **sums._asdict())
 
     def count_rain(rain: RainQuality) -> RainTally:
         availability = rain.availability_percent
@@ -119,26 +135,61 @@ def count_block(block: Block, has_server: NDArray[np.intp], served: Served) -> T
         )
 
     works = quality.modulation > 0
-    bits = quality.bits_per_hz
-    ceiling = quality.ceiling_bits_per_hz
+    sums = _BitSums(*np.zeros((len(_BitSums._fields), sector_count)))
+    bits = quality.bits_per_hz, quality.ceiling_bits_per_hz
+    _sum_bits(server, demand, cell_km2, works, best.unblocked, *bits, sums)
     return Tally(
         clear=count_weather(quality),
         rain=count_rain(quality.rain) if quality.rain else None,
         uplink=count_uplink(quality.uplink) if quality.uplink else None,
         service=count_service(steps, best, demand) if is_assessed(scenario, quality) else None,
-        expected_km2=by_sector(works * best.unblocked) * cell_km2,
-        demand=by_sector(demand),
-        served_demand=by_sector(demand * works),
-        bits=by_sector(demand * bits),
-        expected_bits=by_sector(demand * bits * best.unblocked),
-        ceiling_bits=by_sector(demand * ceiling),
-        weak_km2=by_sector(ceiling == 0) * cell_km2,
-        slowed_km2=by_sector(works & (bits < ceiling - 1e-9)) * cell_km2,
-        sea_km2=np.sum(block.on_water[has_server] & works) * cell_km2,
+        **sums._asdict(),
+        sea_km2=np.count_nonzero(block.on_water[has_server] & works) * cell_km2,
         in_range_km2=len(block.cells) * cell_km2,
-        rim_cells=int(np.sum(block.on_rim)),
-        served_rim_cells=int(np.sum(block.on_rim[has_server] & works)),
+        rim_cells=int(np.count_nonzero(block.on_rim)),
+        served_rim_cells=int(np.count_nonzero(block.on_rim[has_server] & works)),
     )
+
+
+@kernel
+def _sum_rates(
+    servers: NDArray[np.int32],
+    demand: Floats,
+    modulation: NDArray[np.uint8],
+    rate_mbit_s: Floats,
+    cells: Floats,
+    sums: _RateSums,
+) -> None:
+    for n in range(len(servers)):
+        server = unsigned(servers[n])
+        cells[server, modulation[n]] += 1
+        carried_demand = demand[n] * (rate_mbit_s[n] > 0)
+        sums.carried_demand[server] += carried_demand
+        sums.demand_mbit_s[server] += demand[n] * rate_mbit_s[n]
+        sums.airtime_s[server] += carried_demand / max(rate_mbit_s[n], 1e-9)
+
+
+@kernel
+def _sum_bits(
+    servers: NDArray[np.int32],
+    demand: Floats,
+    cell_km2: float,
+    works: NDArray[np.bool_],
+    unblocked: Floats,
+    bits: Floats,
+    ceiling_bits: Floats,
+    sums: _BitSums,
+) -> None:
+    for n in range(len(servers)):
+        server = unsigned(servers[n])
+        sums.expected_km2[server] += cell_km2 * works[n] * unblocked[n]
+        sums.demand[server] += demand[n]
+        sums.served_demand[server] += demand[n] * works[n]
+        sums.bits[server] += demand[n] * bits[n]
+        sums.expected_bits[server] += demand[n] * bits[n] * unblocked[n]
+        sums.ceiling_bits[server] += demand[n] * ceiling_bits[n]
+        sums.weak_km2[server] += cell_km2 * (ceiling_bits[n] == 0)
+        sums.slowed_km2[server] += cell_km2 * (works[n] & (bits[n] < ceiling_bits[n] - 1e-9))
 
 
 def add_up(tallies: Iterable[Tally]) -> Tally:

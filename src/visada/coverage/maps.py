@@ -47,12 +47,14 @@ def serve_block(
 def paint_block(
     block: Block, has_server: NDArray[np.intp], served: Served, specs: Sequence[MapSpec]
 ) -> tuple[Pixels, Tally]:
-    pixels = {spec.name: _paint(spec, block, has_server, served) for spec in specs}
+    is_served = np.zeros(block.window.size, bool)
+    is_served[block.cells[has_server]] = True
+    pixels = {spec.name: _paint(spec, block, is_served, served) for spec in specs}
     return pixels, count_block(block, has_server, served)
 
 
 def _paint(
-    spec: MapSpec, block: Block, has_server: NDArray[np.intp], served: Served
+    spec: MapSpec, block: Block, is_served: NDArray[np.bool_], served: Served
 ) -> NDArray[np.number]:
     bands = np.atleast_2d(spec.values(served))
     pixels = np.full((len(bands), block.window.size), spec.unserved, spec.format.dtype)
@@ -60,5 +62,6 @@ def _paint(
         pixels[:, ~block.inside.ravel()] = spec.format.nodata
     if spec.unseen is not None:
         pixels[:, block.cells] = spec.unseen
-    pixels[:, block.cells[has_server]] = bands
+    for band, values in zip(pixels, bands, strict=True):
+        band[is_served] = values
     return pixels.reshape(-1, *block.window.shape)

@@ -1,15 +1,39 @@
 """What a level and an S/(N+I) are worth to radios of each width, with one stream or two."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from visada.compiled import kernel
 from visada.coverage.scenario import Scenario
+from visada.lanes.arithmetic import LANES, spread, where
+from visada.lanes.memory import packet
 from visada.propagation.checks import Floats
 
 ModulationRows = NDArray[np.uint8]
 """Rows of the scenario's modulations, from 1; 0 where none works."""
+
+
+class Rating(NamedTuple):
+    """By receiver. With several carriers, the first two fields are those of the worst."""
+
+    margins_db: Floats
+    """By modulation too: the lesser of the margins on S/(N+I) and on level."""
+    modulation: ModulationRows
+    """The most efficient that has a margin; among equals, the earlier."""
+    bits_per_hz: Floats
+    """What all the streams carry, summed over the carriers, each at its own best modulation."""
+
+
+class _Tables(NamedTuple):
+    sinr_db: Floats
+    sensitivity_dbm: Floats
+    """Those two are by modulation, for a carrier as wide as the band's."""
+    bits_per_hz: Floats
+    """By modulation and sector."""
+    wider_db: Floats
+    """By sector."""
 
 
 class Modems:
@@ -20,46 +44,79 @@ class Modems:
 
     def __init__(self, scenario: Scenario, server: NDArray[np.integer]) -> None:
         sectors = scenario.sectors
-        self._modulations = scenario.modulations
+        widths_mhz = np.array([sector.bandwidth_mhz for sector in sectors], float)
+        wider_db = 10 * np.log10(widths_mhz / scenario.band.bandwidth_mhz)
         self._server = server
-        self._band_mhz = scenario.band.bandwidth_mhz
-        self._bits_per_hz = np.vstack([np.zeros(len(sectors)), scenario.bits_per_hz()])
-        self._is_dual = _by_server([sector.carriers.is_dual for sector in sectors], server)
-        self.bandwidth_mhz = _by_server([sector.bandwidth_mhz for sector in sectors], server)
-        self._wider_db = 10 * np.log10(self.bandwidth_mhz / self._band_mhz)
-        self.noise_dbm = scenario.subscriber.noise_dbm(scenario.band) + self._wider_db
+        self._tables = _Tables(
+            sinr_db=np.array([each.sinr_db for each in scenario.modulations], float),
+            sensitivity_dbm=np.array(
+                [each.sensitivity_dbm for each in scenario.modulations], float
+            ),
+            bits_per_hz=np.ascontiguousarray(scenario.bits_per_hz(), float),
+            wider_db=wider_db,
+        )
+        self.bandwidth_mhz = look_up(widths_mhz, server)
+        self.noise_dbm = scenario.subscriber.noise_dbm(scenario.band) + look_up(wider_db, server)
         """At the subscriber."""
 
-    def margins_db(self, level_dbm: Floats, sinr_db: Floats) -> Floats:
-        """Return, by modulation, the lesser of the margins on S/(N+I) and on level."""
-        in_band_width_dbm = level_dbm - self._wider_db
-        margins_db = [
-            np.minimum(sinr_db - each.sinr_db, in_band_width_dbm - each.sensitivity_dbm)
-            for each in self._modulations
-        ]
-        return np.array(margins_db)
+    def rate(self, level_dbm: Floats, sinr_db: Floats, carrier_count: NDArray[np.intp]) -> Rating:
+        """Return what levels and S/(N+I), by slot and receiver, are worth.
 
-    def best_modulation(self, margins_db: Floats) -> ModulationRows:
-        """Return the most efficient modulation with a margin; among equals, the earlier."""
-        if np.ndim(self._is_dual) == 0:
-            return self._best_modulation(margins_db, self._is_dual)
-        dual = self._best_modulation(margins_db, dual=True)
-        return np.where(self._is_dual, dual, self._best_modulation(margins_db, dual=False))
+        `carrier_count` is by sector. Further slots add no bits.
+        """
+        count = len(self._server)
+        rating = Rating(
+            margins_db=np.empty((len(self._tables.sinr_db), count)),
+            modulation=np.empty(count, np.uint8),
+            bits_per_hz=np.empty(count),
+        )
+        level_dbm = np.ascontiguousarray(level_dbm)
+        sinr_db = np.ascontiguousarray(sinr_db)
+        _rate(self._tables, carrier_count, self._server, level_dbm, sinr_db, rating)
+        return rating
 
-    def bits_per_hz(self, rows: ModulationRows) -> Floats:
-        """Return what all the streams of each modulation carry."""
-        return self._bits_per_hz[rows, self._server]
-
-    def _best_modulation(self, margins_db: Floats, dual: bool) -> ModulationRows:
-        bits_per_hz = [
-            each.total_bits_per_hz(dual=dual, bandwidth_mhz=self._band_mhz)
-            for each in self._modulations
-        ]
-        best = np.zeros(margins_db.shape[1:], np.uint8)
-        for row in sorted(range(len(bits_per_hz)), key=lambda row: (bits_per_hz[row], -row)):
-            np.copyto(best, row + 1, where=margins_db[row] >= 0)
-        return best
+    def rate_one_carrier(self, level_dbm: Floats, sinr_db: Floats) -> Rating:
+        """Return the same for one figure a receiver."""
+        one_each = np.ones(len(self._tables.wider_db), np.intp)
+        return self.rate(level_dbm[np.newaxis], sinr_db[np.newaxis], one_each)
 
 
-def _by_server(by_sector: list[Any], server: NDArray[np.integer]) -> Any:
-    return by_sector[0] if len(set(by_sector)) == 1 else np.array(by_sector)[server]
+def look_up(table: np.ndarray, rows: NDArray[np.integer]) -> Any:
+    """Return each receiver's entry of a table or, where all the entries agree, that one value."""
+    return table[0] if np.all(table == table[0]) else table.take(rows)
+
+
+@kernel
+def _rate(
+    tables: _Tables,
+    carrier_count: NDArray[np.intp],
+    servers: NDArray[np.integer],
+    level_dbm: Floats,
+    sinr_db: Floats,
+    rating: Rating,
+) -> None:
+    for start in range(0, len(servers), LANES):
+        n = packet(start, len(servers))
+        server = servers[n]
+        wider_db = tables.wider_db[server]
+        total_bits = float(spread(0.0))
+        for slot in range(len(level_dbm)):
+            bits = float(spread(0.0))
+            for row in range(len(tables.sinr_db)):
+                on_level_db = level_dbm[slot][n] - wider_db - tables.sensitivity_dbm[row]
+                margin_db = min(sinr_db[slot][n] - tables.sinr_db[row], on_level_db)
+                bits = max(bits, where(margin_db >= 0, tables.bits_per_hz[row][server], 0.0))
+                if slot > 0:
+                    margin_db = min(margin_db, rating.margins_db[row][n])
+                rating.margins_db[row][n] = margin_db
+            total_bits += where(slot < carrier_count[server], bits, 0.0)
+        rating.bits_per_hz[n] = total_bits
+
+        modulation = spread(0)
+        most_bits = float(spread(-1.0))
+        for row in range(len(tables.sinr_db)):
+            bits = tables.bits_per_hz[row][server]
+            is_better = (rating.margins_db[row][n] >= 0) & (bits > most_bits)
+            modulation = where(is_better, row + 1, modulation)
+            most_bits = where(is_better, bits, most_bits)
+        rating.modulation[n] = modulation

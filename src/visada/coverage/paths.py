@@ -11,11 +11,13 @@ from visada.coverage.area import gap_cures
 from visada.coverage.deployment import Deployment, PlacedMast, SubscriberAntenna
 from visada.coverage.tracers import Tracer
 from visada.errors import InputError
+from visada.lanes.arithmetic import LANES, Lanes, anywhere, flag_bits, single, where
+from visada.lanes.memory import Packet, packet, packet_entries
 from visada.propagation.checks import Floats
 from visada.propagation.cover import street_at
 from visada.propagation.free_space import free_space_gain
 from visada.radio.cover import cover_loss_db, stance_at, stance_of
-from visada.radio.gain_tables import Vector, axes_at, entry_toward, gains_at
+from visada.radio.gain_tables import Vector, axes_at, gains_toward
 from visada.radio.geometry import SHORTEST_PATH_M, curvature_drop_m, path_geometry
 from visada.radio.path_loss import Medium, path_gain
 from visada.radio.polarisation import Coupling, Gains, antenna_coupling
@@ -31,7 +33,9 @@ from visada.terrain.path_code import (
 )
 
 _PART_OF_BUDGET = 0.2
+_TRIFLE_OF_BUDGET = 0.01  # a path this weak is not worth a look at the antenna
 _NO_FLOOR = np.zeros(0)
+_NOT_ASKED = np.zeros(0, bool)
 _NO_GAP = -1
 _GAP_PROBES = 2000
 
@@ -58,11 +62,13 @@ class PathFilter(NamedTuple):
     only_known: bool = False
     only_clear: bool = False
     floor_mw: Floats = _NO_FLOOR
-    """If given, by receiver: a path in shadow is left out if `eirp_mw` could not deliver this."""
+    """If given, by receiver: a path is left out if `eirp_mw` could not deliver this."""
     eirp_mw: float = 0.0
     aims: Floats = NO_AIMS
     """If given, where each receiver's antenna points. `floor_mw` is then a budget for all that is
-    left out: a path may take a part of what remains, and is taken off it."""
+    left out: a path in shadow may take a part of what remains, and is taken off it."""
+    in_sight: NDArray[np.bool_] = _NOT_ASKED
+    """If given, by receiver: set where there is a line of sight, though its path be left out."""
 
 
 def find_paths(
@@ -74,7 +80,7 @@ def find_paths(
 ) -> Paths:
     """Return the wanted paths from a mast. Refuse, or warn of, those over unknown ground."""
     codes = tracer.codes(mast, receivers)
-    chosen = np.empty(len(codes), np.intp)
+    chosen = np.empty(len(codes) + LANES, np.intp)
     medium = deployment.medium
     antenna = deployment.subscriber_antenna
     if calibration := deployment.scenario.calibration_at(medium.frequency_ghz):
@@ -103,16 +109,6 @@ def find_paths(
     return paths
 
 
-def table_entries(sector: Terminals, paths: Paths) -> tuple[Floats, Floats]:
-    """Return the row and the column at which each path leaves a sector's gain table.
-
-    This is a pass of its own, because it vectorises and the look-up does not.
-    """
-    rows, cols = np.empty((2, len(paths.receiver)), np.float32)
-    _table_entries(sector.axes, sector.table, paths.outward, rows, cols)
-    return rows, cols
-
-
 def receiver_gains(deployment: Deployment, aims: Floats, paths: Paths) -> Gains:
     """Return the gains along each path, relative to the peak, of antennas aimed elsewhere."""
     gains = Gains(*np.empty((2, len(paths.receiver)), np.float32))
@@ -123,8 +119,7 @@ def receiver_gains(deployment: Deployment, aims: Floats, paths: Paths) -> Gains:
 def delivered_mw(sector: Terminals, paths: Paths, rx: Gains) -> Coupling:
     """Return what one carrier of a sector puts into each path's receiver."""
     power_mw = Coupling(*np.empty((2, len(paths.receiver))))
-    rows, cols = table_entries(sector, paths)
-    _deliver(sector.table, rows, cols, sector.gain[0], paths.gain, rx, power_mw)
+    _deliver(sector.table, sector.axes, sector.gain[0], paths, rx, power_mw)
     return power_mw
 
 
@@ -164,32 +159,52 @@ def _choose(
     count = 0
     behind_gap = _NO_GAP
     at_1_m_mw = wanted.eirp_mw * antenna.gain * free_space_gain(1.0, medium.frequency_ghz)
-    for receiver in range(len(codes)):
-        code = codes[receiver]
-        rows = receivers.row[receiver] - origin.row
-        cols = receivers.col[receiver] - origin.col
+    for start in range(0, len(codes), LANES):
+        n = packet(start, len(codes))
+        rows = receivers.row[n] - origin.row
+        cols = receivers.col[n] - origin.col
         distance_m2 = square_metres(origin, rows, cols)
-        if distance_m2 > wanted.within_m * wanted.within_m:
+        is_near = distance_m2 <= wanted.within_m * wanted.within_m
+        if not anywhere(is_near):
             continue
-        chosen[count] = receiver  # it stays only if the count moves on, which spares a branch
-        if not is_known(code):
-            count += not wanted.only_known
-            behind_gap = receiver
-            continue
-        counts_in_shadow = not wanted.only_clear
+        code = codes[n]
+        is_unknown = is_near & ~is_known(code)
+        is_clear = is_near & has_line_of_sight(code)
+        counts = is_clear if wanted.only_clear else is_near & ~is_unknown
+        if len(wanted.in_sight):
+            wanted.in_sight[n] |= is_clear
         if len(wanted.floor_mw):
+            floor_mw = wanted.floor_mw[n]
             bound_mw = at_1_m_mw * diffraction_gain(code) / max(distance_m2, SHORTEST_PATH_M**2)
             if len(wanted.aims):
-                drop_m = curvature_drop_m(distance_m2, origin.earth_radius_m)
-                up_m = origin.amsl_m - receivers.amsl_m[receiver] - drop_m
-                inward = _toward_mast(frame, rows, cols, up_m)
-                bound_mw *= bound_gain(antenna.envelope, wanted.aims, receiver, inward)
-                counts_in_shadow = bound_mw >= _PART_OF_BUDGET * wanted.floor_mw[receiver]
-                wanted.floor_mw[receiver] -= 0.0 if counts_in_shadow else bound_mw
+                may_matter = counts & ~is_clear & (bound_mw >= _TRIFLE_OF_BUDGET * floor_mw)
+                if anywhere(may_matter):
+                    drop_m = curvature_drop_m(distance_m2, origin.earth_radius_m)
+                    up_m = origin.amsl_m - receivers.amsl_m[n] - drop_m
+                    inward = _toward_mast(frame, rows, cols, up_m)
+                    most_gain = bound_gain(antenna.envelope, wanted.aims, packet_entries(n), inward)
+                    bound_mw *= where(may_matter, most_gain, 1.0)
+                is_left_out = counts & ~is_clear & (bound_mw < _PART_OF_BUDGET * floor_mw)
+                wanted.floor_mw[n] = floor_mw - where(is_left_out, bound_mw, 0.0)
+                counts &= ~is_left_out
             else:
-                counts_in_shadow &= bound_mw >= wanted.floor_mw[receiver]
-        count += has_line_of_sight(code) | counts_in_shadow
+                counts &= bound_mw >= floor_mw
+        if anywhere(is_unknown):
+            behind_gap = chosen[_list(is_unknown, start, len(codes), chosen, count) - 1]
+            counts |= is_unknown & (not wanted.only_known)
+        count = _list(counts, start, len(codes), chosen, count)
     return count, behind_gap
+
+
+@inlined
+def _list(flags: Lanes, start: int, stop: int, chosen: NDArray[np.intp], count: int) -> int:
+    """Add a packet's flagged receivers to a list, and return its new length."""
+    bits = flag_bits(flags) & (1 << min(stop - start, LANES)) - 1
+    if bits:
+        for lane in range(LANES):
+            chosen[unsigned(count)] = start + lane  # it stays only if the count moves on
+            count += bits >> lane & 1
+    return count
 
 
 @kernel
@@ -199,8 +214,9 @@ def _cover_losses(
     """Fill in what the land cover takes from the path to each chosen receiver."""
     mast = stance_of(origin)
     street = street_at(origin.frequency_ghz)
-    for n in range(len(chosen)):
-        receiver = unsigned(chosen[n])
+    for start in range(0, len(chosen), LANES):
+        n = packet(start, len(chosen))
+        receiver = chosen[n]
         stance = stance_at(receivers, receiver)
         distance_m = metres(
             origin, receivers.row[receiver] - origin.row, receivers.col[receiver] - origin.col
@@ -221,8 +237,9 @@ def _measure(
     paths: Paths,
 ) -> None:
     """Fill in each path's length, its gain and its two directions."""
-    for n in range(len(paths.receiver)):
-        receiver = unsigned(paths.receiver[n])
+    for start in range(0, len(paths.receiver), LANES):
+        n = packet(start, len(paths.receiver))
+        receiver = paths.receiver[n]
         rows = receivers.row[receiver] - origin.row
         cols = receivers.col[receiver] - origin.col
         rise_m = receivers.amsl_m[receiver] - origin.amsl_m
@@ -241,32 +258,24 @@ def _measure(
 
 
 @inlined
-def _toward_mast(frame: Floats, rows: float, cols: float, up_m: float) -> Vector:
+def _toward_mast(frame: Floats, rows: Lanes, cols: Lanes, up_m: Lanes) -> Vector:
     """Return the way back along a step across the grid, in the common frame."""
     east_m = -frame[0, 0] * rows - frame[0, 1] * cols
     north_m = -frame[1, 0] * rows - frame[1, 1] * cols
-    return Vector(east_m, north_m, up_m)
+    return Vector(single(east_m), single(north_m), single(up_m))
 
 
 @inlined
-def direction_of(directions: Vector, n: int) -> Vector:
+def direction_of(directions: Vector, n: int | Packet) -> Vector:
     """Return one entry of `Paths.outward` or `Paths.inward`."""
     return Vector(directions.east[n], directions.north[n], directions.up[n])
 
 
 @kernel
-def _table_entries(
-    all_axes: Floats, table: Floats, outward: Vector, rows: Floats, cols: Floats
-) -> None:
-    axes = axes_at(all_axes, 0)
-    for n in range(len(rows)):
-        rows[n], cols[n] = entry_toward(table, axes, direction_of(outward, n))
-
-
-@kernel
 def _receiver_gains(table: Floats, aims: Floats, paths: Paths, gains: Gains) -> None:
-    for n in range(len(paths.receiver)):
-        receiver = unsigned(paths.receiver[n])
+    for start in range(0, len(paths.receiver), LANES):
+        n = packet(start, len(paths.receiver))
+        receiver = paths.receiver[n]
         along_path = gains_from(table, aims, receiver, direction_of(paths.inward, n))
         gains.co_polar[n] = along_path.co_polar
         gains.cross_polar[n] = along_path.cross_polar
@@ -274,16 +283,12 @@ def _receiver_gains(table: Floats, aims: Floats, paths: Paths, gains: Gains) -> 
 
 @kernel
 def _deliver(
-    table: Floats,
-    rows: Floats,
-    cols: Floats,
-    eirp_mw: float,
-    gain: Floats,
-    rx: Gains,
-    power_mw: Coupling,
+    table: Floats, all_axes: Floats, eirp_mw: float, paths: Paths, rx: Gains, power_mw: Coupling
 ) -> None:
-    for n in range(len(gain)):
-        tx = gains_at(table, rows[n], cols[n])
+    axes = axes_at(all_axes, 0)
+    for start in range(0, len(paths.receiver), LANES):
+        n = packet(start, len(paths.receiver))
+        tx = gains_toward(table, axes, direction_of(paths.outward, n))
         antennas = antenna_coupling(tx, Gains(rx.co_polar[n], rx.cross_polar[n]))
-        power_mw.same[n] = eirp_mw * gain[n] * antennas.same
-        power_mw.crossed[n] = eirp_mw * gain[n] * antennas.crossed
+        power_mw.same[n] = eirp_mw * paths.gain[n] * antennas.same
+        power_mw.crossed[n] = eirp_mw * paths.gain[n] * antennas.crossed

@@ -9,13 +9,14 @@ import numpy as np
 from visada.coverage.best_server import BestServer
 from visada.coverage.deployment import Deployment
 from visada.coverage.interference import Interference, total_interference
-from visada.coverage.modems import Modems, ModulationRows
+from visada.coverage.modems import Modems, ModulationRows, look_up
 from visada.coverage.on_air import OnAir, Uplink
 from visada.coverage.rain import Showers
 from visada.coverage.tracers import Tracer
 from visada.coverage.uplink import full_power_mw, target_mw
 from visada.network.radio import most_robust
 from visada.propagation.checks import Floats
+from visada.radio.decibels import decibels
 from visada.radio.spectrum import NO_CARRIER
 from visada.radio.terminals import Positions
 
@@ -87,7 +88,7 @@ def assess(
     showers = Showers.under(deployment, on_air.spectrum, on_air.tuning)
     fade_db = showers.design_fade_db(best) if with_rain else None
     downlink = _Direction(
-        level_dbm=10 * np.log10(best.signal_mw * on_air.tuning.gain(best.server, best.slant_m)),
+        level_dbm=decibels(best.signal_mw * on_air.tuning.gain(best.server, best.slant_m)),
         noise_dbm=modems.noise_dbm,
         interference=total_interference(deployment, tracer, receivers, best, on_air, fade_db),
         airtime_share=scenario.band.airtime_share(uplink=False),
@@ -112,16 +113,16 @@ def _uplink(
     scenario = deployment.scenario
     at_full_power_mw = full_power_mw(scenario, best, uplink.tuning)
     level_mw = np.minimum(at_full_power_mw, target_mw(scenario))
-    interference_mw = uplink.interference_mw[:, best.server]
+    interference_mw = uplink.interference_mw.take(best.server, axis=1)
     showers = Showers.under(deployment, on_air.spectrum, uplink.tuning)
     return _Direction(
-        level_dbm=10 * np.log10(level_mw),
-        noise_dbm=10 * np.log10(uplink.noise_mw)[:, best.server],
+        level_dbm=decibels(level_mw),
+        noise_dbm=decibels(uplink.noise_mw).take(best.server, axis=1),
         interference=Interference(interference_mw, interference_mw),
         airtime_share=scenario.band.airtime_share(uplink=True),
         showers=showers,
         fade_db=showers.design_fade_db(best) if with_rain else None,
-        reserve_db=10 * np.log10((at_full_power_mw / level_mw).min(axis=0)),
+        reserve_db=decibels(_worst(at_full_power_mw / level_mw)),
     )
 
 
@@ -134,52 +135,47 @@ def _rate(
     never the worst.
     """
     level_dbm = direction.level_dbm
-    in_use = on_air.spectrum.carriers[best.server].T != NO_CARRIER
-    carrier_count = in_use.sum(axis=0)
+    counts_by_sector = np.count_nonzero(on_air.spectrum.carriers != NO_CARRIER, axis=1)
+    carrier_count = look_up(counts_by_sector, best.server)
     mbit_s_per_bit = modems.bandwidth_mhz * direction.airtime_share
-
-    def total_bits(margins_by_slot_db: Floats) -> Floats:
-        bits_by_slot = modems.bits_per_hz(modems.best_modulation(margins_by_slot_db))
-        return (bits_by_slot * in_use).sum(axis=0)
-
-    sinr_by_slot_db = _sinr_db(level_dbm, direction.noise_dbm, direction.interference.clear_mw)
-    margins_by_slot_db = modems.margins_db(level_dbm, sinr_by_slot_db)
-    margins_db = margins_by_slot_db.min(axis=1)
-    bits = total_bits(margins_by_slot_db)
-    quiet_margins_by_slot_db = modems.margins_db(level_dbm, level_dbm - direction.noise_dbm)
+    sinr_db = _sinr_db(level_dbm, direction.noise_dbm, direction.interference.clear_mw)
+    clear = modems.rate(level_dbm, sinr_db, counts_by_sector)
+    quiet = modems.rate(level_dbm, level_dbm - direction.noise_dbm, counts_by_sector)
 
     rain = None
     if direction.fade_db is not None and direction.interference.in_rain_mw is not None:
         wet_level_dbm = level_dbm - np.maximum(direction.fade_db - direction.reserve_db, 0)
-        wet_by_slot_db = _sinr_db(
-            wet_level_dbm, direction.noise_dbm, direction.interference.in_rain_mw
+        wet_sinr_db = _worst(
+            _sinr_db(wet_level_dbm, direction.noise_dbm, direction.interference.in_rain_mw)
         )
-        wet_sinr_db = wet_by_slot_db.min(axis=0)
-        wet_margins_db = modems.margins_db(wet_level_dbm.min(axis=0), wet_sinr_db)
-        wet_snr_db = (wet_level_dbm - direction.noise_dbm).min(axis=0)
-        wet_modulation = modems.best_modulation(wet_margins_db)
-        margin_db = margins_db[most_robust(deployment.scenario.modulations)]
+        wet = modems.rate_one_carrier(_worst(wet_level_dbm), wet_sinr_db)
+        wet_snr_db = _worst(wet_level_dbm - direction.noise_dbm)
+        margin_db = clear.margins_db[most_robust(deployment.scenario.modulations)]
         fade_margin_db = margin_db + (margin_db >= 0) * direction.reserve_db
         rain = RainQuality(
             sinr_db=wet_sinr_db,
-            margins_db=wet_margins_db,
-            quiet_margins_db=modems.margins_db(wet_level_dbm.min(axis=0), wet_snr_db),
-            modulation=wet_modulation,
-            throughput_mbit_s=modems.bits_per_hz(wet_modulation) * carrier_count * mbit_s_per_bit,
+            margins_db=wet.margins_db,
+            quiet_margins_db=modems.rate_one_carrier(_worst(wet_level_dbm), wet_snr_db).margins_db,
+            modulation=wet.modulation,
+            throughput_mbit_s=wet.bits_per_hz * (carrier_count * mbit_s_per_bit),
             availability_percent=direction.showers.availability_percent(best, fade_margin_db),
         )
     return Quality(
-        level_dbm=level_dbm.min(axis=0),
-        sinr_db=sinr_by_slot_db.min(axis=0),
-        margins_db=margins_db,
-        quiet_margins_db=quiet_margins_by_slot_db.min(axis=1),
-        modulation=modems.best_modulation(margins_db),
-        throughput_mbit_s=bits * mbit_s_per_bit,
-        bits_per_hz=bits / carrier_count,
-        ceiling_bits_per_hz=total_bits(quiet_margins_by_slot_db) / carrier_count,
+        level_dbm=_worst(level_dbm),
+        sinr_db=_worst(sinr_db),
+        margins_db=clear.margins_db,
+        quiet_margins_db=quiet.margins_db,
+        modulation=clear.modulation,
+        throughput_mbit_s=clear.bits_per_hz * mbit_s_per_bit,
+        bits_per_hz=clear.bits_per_hz / carrier_count,
+        ceiling_bits_per_hz=quiet.bits_per_hz / carrier_count,
         rain=rain,
     )
 
 
+def _worst(by_slot: Floats) -> Floats:
+    return by_slot[0] if len(by_slot) == 1 else by_slot.min(axis=0)
+
+
 def _sinr_db(level_dbm: Floats, noise_dbm: Any, interference_mw: Floats) -> Floats:
-    return level_dbm - 10 * np.log10(interference_mw + 10 ** (noise_dbm / 10))
+    return level_dbm - decibels(interference_mw + 10 ** (noise_dbm / 10))

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from visada.compiled import summing_kernel
 from visada.coverage.best_server import BestServer
 from visada.coverage.confidence import needed_margins_db, spreads_db
+from visada.coverage.modems import look_up
 from visada.coverage.quality import Quality
 from visada.coverage.scenario import Scenario
 from visada.propagation.checks import Floats
@@ -79,8 +81,9 @@ def service_steps(scenario: Scenario, best: BestServer, quality: Quality) -> Ser
 
     def widest_db(margins_db: Floats, is_fast: Flags) -> Floats:
         """Return the widest margin among the modulations that are fast enough."""
-        counts = is_fast.all() or is_fast[:, best.server]
-        return np.max(margins_db, axis=0, where=counts, initial=-np.inf)
+        if is_fast.all():
+            return margins_db.max(axis=0)
+        return np.where(is_fast.take(best.server, axis=1), margins_db, -np.inf).max(axis=0)
 
     over_noise_db = if_quiet_db = widest_db(quality.quiet_margins_db, fast_down)
     over_interference_db = in_rain_db = widest_db(quality.margins_db, fast_down)
@@ -92,8 +95,8 @@ def service_steps(scenario: Scenario, best: BestServer, quality: Quality) -> Ser
         worst_weather = quality.uplink.rain or quality.uplink
         both_ways_db = np.minimum(both_ways_db, widest_db(worst_weather.margins_db, fast_up))
         if_quiet_db = np.minimum(if_quiet_db, widest_db(worst_weather.quiet_margins_db, fast_up))
-    needed_db = needed_margins_db(scenario).take(best.cover_class)
-    spread_db = spreads_db(scenario).take(best.cover_class)
+    needed_db = look_up(needed_margins_db(scenario), best.cover_class)
+    spread_db = look_up(spreads_db(scenario), best.cover_class)
     both_ways = both_ways_db >= needed_db
     return ServiceSteps(
         over_noise=over_noise_db >= needed_db,
@@ -103,7 +106,7 @@ def service_steps(scenario: Scenario, best: BestServer, quality: Quality) -> Ser
         chance=both_ways * best.unblocked,
         if_quiet=if_quiet_db >= needed_db,
         spare_sigmas=(both_ways_db - scenario.service.margin_db) / spread_db,
-        is_wide_enough=(fast_down.max(axis=0) & fast_up.max(axis=0))[best.server],
+        is_wide_enough=(fast_down.max(axis=0) & fast_up.max(axis=0)).take(best.server),
     )
 
 
@@ -121,17 +124,26 @@ def is_hidden(steps: ServiceSteps, best: BestServer) -> Flags:
 
 def count_service(steps: ServiceSteps, best: BestServer, demand: Floats) -> ServiceTally:
     """Return the sums over receivers that have a server."""
-    reached = demand * ~is_hidden(steps, best)
+    is_reached = ~is_hidden(steps, best)
+    reached = demand * is_reached
     unblocked = reached * best.unblocked
     return ServiceTally(
-        reached=reached.sum(),
-        over_noise=(reached * steps.over_noise).sum(),
-        over_interference=(reached * steps.over_interference).sum(),
-        past_buildings=(unblocked * steps.over_interference).sum(),
-        in_rain=(unblocked * steps.in_rain).sum(),
-        both_ways=(unblocked * steps.both_ways).sum(),
-        if_unblocked=(reached * steps.both_ways).sum(),
-        if_quiet=(unblocked * steps.if_quiet).sum(),
-        too_weak=(unblocked * (steps.is_wide_enough & ~steps.if_quiet)).sum(),
-        too_narrow=(unblocked * ~steps.is_wide_enough).sum(),
+        reached=_sum_where(demand, is_reached),
+        over_noise=_sum_where(reached, steps.over_noise),
+        over_interference=_sum_where(reached, steps.over_interference),
+        past_buildings=_sum_where(unblocked, steps.over_interference),
+        in_rain=_sum_where(unblocked, steps.in_rain),
+        both_ways=_sum_where(unblocked, steps.both_ways),
+        if_unblocked=_sum_where(reached, steps.both_ways),
+        if_quiet=_sum_where(unblocked, steps.if_quiet),
+        too_weak=_sum_where(unblocked, steps.is_wide_enough & ~steps.if_quiet),
+        too_narrow=_sum_where(unblocked, ~steps.is_wide_enough),
     )
+
+
+@summing_kernel
+def _sum_where(amounts: Floats, counts: Flags) -> float:
+    total = 0.0
+    for n in range(len(amounts)):
+        total += amounts[n] * counts[n]
+    return total

@@ -14,7 +14,8 @@ from visada.terrain import layout
 from visada.terrain.cache import CachedTrace, Parts, TraceCache, traces_with_margin
 from visada.terrain.grid import Window
 from visada.terrain.path_code import UNKNOWN, Codes, is_known
-from visada.terrain.sweep import MARGIN, sweep, trace_points
+from visada.terrain.single_paths import trace_points
+from visada.terrain.sweep import MARGIN, sweep
 
 _MAX_WHOLE_SWEEP_CELLS = 12_000_000
 _QUARTERS = 4

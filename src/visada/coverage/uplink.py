@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from visada.compiled import kernel, unsigned
 from visada.coverage.area import ServiceArea
-from visada.coverage.best_server import NOBODY, BestServer, find_best_server
+from visada.coverage.best_server import BestServer, find_best_server
 from visada.coverage.deployment import Deployment
 from visada.coverage.interference import NEGLIGIBLE_SHARE_OF_NOISE, interferers
 from visada.coverage.modems import Modems
@@ -24,6 +25,7 @@ from visada.propagation.checks import Floats
 from visada.propagation.free_space import noise_dbm
 from visada.radio.carriers import channel_of
 from visada.radio.clear_air import MEDIAN_PERCENT, clear_air_excess_db
+from visada.radio.decibels import decibels
 from visada.radio.noise import sector_noise_dbm
 from visada.radio.pairs import couple
 from visada.radio.path_loss import retuning_gain
@@ -78,23 +80,24 @@ def sum_block(area: ServiceArea, tracer: Tracer, on_air: OnAir, window: Window) 
     deployment = area.deployment
     block = area.block(window)
     with_demand = np.flatnonzero(block.demand)
-    receivers = block.receivers.take(with_demand)
+    receivers = block.receivers
+    if len(with_demand) < len(block.cells):
+        receivers = receivers.take(with_demand)
     best = find_best_server(deployment, tracer, receivers, ranking=on_air.ranking)
-    served = np.flatnonzero(best.server != NOBODY)
-    best = best.take(served)
     signal_mw = best.signal_mw * on_air.tuning.gain(best.server, best.slant_m)[0]
-    demand = block.demand[with_demand[served]] * could_be_served(
-        deployment.scenario, best, signal_mw
-    )
+    terminals = np.flatnonzero(could_be_served(deployment.scenario, best, signal_mw))
+    demand = block.demand[with_demand[terminals]]
     tuning = uplink_tuning(deployment.scenario, on_air)
-    return sum_terminals(deployment, tracer, receivers.take(served), best, demand, tuning)
+    return sum_terminals(
+        deployment, tracer, receivers.take(terminals), best.take(terminals), demand, tuning
+    )
 
 
-def could_be_served(scenario: Scenario, best: BestServer, signal_mw: Floats) -> Floats:
+def could_be_served(scenario: Scenario, best: BestServer, signal_mw: Floats) -> np.ndarray:
     """Return where some modulation works over the noise. Elsewhere nobody puts a terminal."""
-    modems = Modems(scenario, best.server)
-    level_dbm = 10 * np.log10(signal_mw)
-    return modems.margins_db(level_dbm, level_dbm - modems.noise_dbm).max(axis=0) >= 0
+    modems = Modems(scenario, np.maximum(best.server, 0))  # with no server, there is no signal
+    level_dbm = decibels(signal_mw)
+    return modems.rate_one_carrier(level_dbm, level_dbm - modems.noise_dbm).modulation > 0
 
 
 def sum_terminals(
@@ -107,7 +110,8 @@ def sum_terminals(
 ) -> TerminalSums:
     """Return the sums over terminals that are aimed at their servers, on their first carriers."""
     scenario = deployment.scenario
-    senders, sender_slot = np.unique(best.server, return_inverse=True)
+    senders = np.flatnonzero(np.bincount(best.server))
+    sender_slot = np.searchsorted(senders, np.arange(len(scenario.sectors)))[best.server]
     sums = TerminalSums.zero(senders, len(scenario.sectors))
     sums.demand[:] = np.bincount(sender_slot, demand, len(senders))
     turned_down = np.minimum(target_mw(scenario) / full_power_mw(scenario, best, tuning)[0], 1)
@@ -117,16 +121,24 @@ def sum_terminals(
 
     negligible_mw = np.where(demand > 0, _negligible_mw(scenario) / power_ratios.max(), np.inf)
     for row, paths, power_mw in interferers(deployment, tracer, receivers, best, negligible_mw):
-        by_path = weights[paths.receiver] * power_ratios[row]
         if tuning.gases_differ:
             gases = tuning.reference._replace(gas_db_per_km=gas_db_per_km[paths.receiver])
-            by_path *= retuning_gain(tuning.reference, gases, paths.slant_m)
-        slots = sender_slot[paths.receiver]
-        for crossed, downlink_mw in enumerate(power_mw):
-            sums.received_mw[crossed, :, row] = np.bincount(
-                slots, by_path * downlink_mw, len(senders)
-            )
+            power_mw = power_mw.times(retuning_gain(tuning.reference, gases, paths.slant_m))
+        by_sender_mw = np.zeros((len(senders), 2))
+        _sum_by_sender(paths.receiver, sender_slot, weights, power_mw, by_sender_mw)
+        sums.received_mw[:, :, row] = power_ratios[row] * by_sender_mw.T
     return sums
+
+
+@kernel
+def _sum_by_sender(
+    receivers: np.ndarray, slots: np.ndarray, weights: Floats, power_mw: Coupling, sums_mw: Floats
+) -> None:
+    for n in range(len(receivers)):
+        receiver = unsigned(receivers[n])
+        slot = unsigned(slots[receiver])
+        sums_mw[slot, 0] += weights[receiver] * power_mw.same[n]
+        sums_mw[slot, 1] += weights[receiver] * power_mw.crossed[n]
 
 
 def mean_terminals_mw(sector_count: int, parts: Iterable[TerminalSums]) -> Coupling:

@@ -155,23 +155,22 @@ def knife_edge_db(nu: float) -> float:
     """
     if nu <= LOSSLESS_NU:
         return 0.0
+    return knife_edge_fit_db(nu)
+
+
+def knife_edge_fit_db(nu: float) -> float:
+    """Return the Recommendation's fit to J(nu), whether or not nu is in its range."""
     return 6.9 + 20 * math.log10(math.sqrt((nu - 0.1) ** 2 + 1) + nu - 0.1)
 
 
-def rounding_share(edge_db: float) -> float:
-    """Return how much of `rounding_db` an edge with this loss incurs, 0 to 1."""
-    return 1 - math.exp(-edge_db / 6)
-
-
-def rounding_db(length_m: float) -> float:
-    """Return what real, rounded terrain adds to a deep knife-edge loss."""
-    return 10 + 2e-5 * length_m
+def rounded_edge_db(edge_db: float, length_m: float) -> float:
+    """Return a knife edge's loss, with what real, rounded terrain adds as the shadow deepens."""
+    return edge_db + (1 - math.exp(-edge_db / 6)) * (10 + 2e-5 * length_m)
 
 
 def edge_loss_db(nu: float, length_m: float) -> float:
     """Return the Bullington loss of a path whose equivalent edge has this parameter."""
-    edge_db = knife_edge_db(nu)
-    return edge_db + rounding_share(edge_db) * rounding_db(length_m)
+    return rounded_edge_db(knife_edge_db(nu), length_m)
 
 
 def bullington_nu(tx_slope: float, rx_slope: float, length_m: float, wavelength_m: float) -> float:
@@ -187,10 +186,8 @@ def trend_ends_m(area_m2: float, moment_m3: float, length_m: float) -> tuple[flo
 
 
 SCALAR_STEPS = (
-    knife_edge_db,
-    rounding_share,
-    rounding_db,
-    edge_loss_db,
+    knife_edge_fit_db,
+    rounded_edge_db,
     bullington_nu,
     trend_ends_m,
     grazing_point_m,

@@ -31,14 +31,13 @@ from visada.radio.pairs import Pairs, RaySpan, gains_along, trace_pairs
 from visada.radio.path_loss import Medium
 from visada.radio.terminals import Positions, Terminal
 from visada.terrain.elevation import HeightWindow
-from visada.terrain.hull import integrate
 from visada.terrain.origin import Origin
 from visada.terrain.path_code import diffraction_db
-from visada.terrain.ray_loss import code_of_path
+from visada.terrain.ray_loss import ground_integrals, trace_ray
 from visada.terrain.ray_trees import Wood, new_wood
-from visada.terrain.rays import Ray, new_ray
+from visada.terrain.rays import Ray, new_ray, sample_to
+from visada.terrain.single_paths import through_trees, trace_points
 from visada.terrain.study_area import StudyArea
-from visada.terrain.sweep import through_trees, trace_points, walk_to
 
 for _step in (path_analysis.slope_to, analyse_path, measure_zones):
     register_jitable(_step)
@@ -167,17 +166,15 @@ def _analyse_rays(
     for n in range(len(ends.row)):
         rx_m = ends.amsl_m[n] - origin.amsl_m
         rx_ground_m = ends.ground_amsl_m[n] - origin.amsl_m
-        walk, length_m, known = walk_to(ground, top, origin, ends.row[n], ends.col[n], ray)
-        last = walk.surface_hull.samples
+        reach = sample_to(ground, top, origin, ends.row[n], ends.col[n], ray)
+        last, length_m, known = reach
         room.known[n] = known
         if known and last > 1:
-            code, _ = code_of_path(
-                origin, ray, walk, length_m, ends.amsl_m[n], ends.ground_amsl_m[n]
-            )
+            code = trace_ray(origin, ray, reach, ends.amsl_m[n], ends.ground_amsl_m[n]).code
             end = ends.row[n], ends.col[n], ends.amsl_m[n], ends.ground_amsl_m[n]
             code = through_trees(ground, origin, end, ray, room.wood, code)
             room.median_db[n] = diffraction_db(code)
-            integrals = integrate(walk.integrals, ray, last - 1, length_m, rx_ground_m)
+            integrals = ground_integrals(ray, last, length_m, rx_ground_m)
             trend_m = trend_ends_m(integrals.area_m2, integrals.moment_m3, length_m)
         else:
             last = 2

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from visada.compiled import anywhere, formula
+from visada.compiled import formula
+from visada.lanes.arithmetic import anywhere
 from visada.propagation import cover
 from visada.propagation.clutter import long_path_clutter_db
 from visada.propagation.foliage import Foliage, foliage_loss_db

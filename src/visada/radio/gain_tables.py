@@ -1,7 +1,8 @@
 """Antenna patterns as tables that a kernel reads without any trigonometry.
 
 A direction's two angles are stood in for by ratios of its components, under a square root that
-crowds the entries around boresight, where beams are narrow.
+crowds the entries around boresight, where beams are narrow. The look-ups serve one direction, and
+lanes of directions alike.
 """
 
 import math
@@ -11,7 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from visada.compiled import inlined, unsigned
+from visada.compiled import inlined
+from visada.lanes.arithmetic import single
+from visada.lanes.memory import run_at
 from visada.network.antenna import Pattern
 from visada.propagation.checks import Floats
 from visada.radio.polarisation import Gains
@@ -22,7 +25,6 @@ _MAX_FINE_TABLES = 100
 _ENVELOPE_ENTRIES = 1024
 _ENTRY_REACH_RAD = 0.02  # an entry counts as far as its neighbours
 _CO_POLAR = 0
-_CROSS_POLAR = 1
 
 
 class Vector(NamedTuple):
@@ -81,10 +83,10 @@ def _entry_angles_deg(half_cols: int, half_rows: int) -> tuple[Floats, Floats]:
 
 
 @inlined
-def envelope_gain(envelope: Floats, forward: float, length2: float) -> float:
+def envelope_gain(envelope: Floats, forward: Any, length2: Any) -> Any:
     """Return a bound on the gain, from a direction's forward part and its length's square."""
-    cosine2 = min(max(forward, 0.0) ** 2 / (length2 + 1e-30), 1.0)
-    return envelope[unsigned(cosine2 * _ENVELOPE_ENTRIES)]
+    cosine2 = min(1.0, max(forward, 0.0) ** 2 / (length2 + 1e-30))
+    return envelope[int(cosine2 * _ENVELOPE_ENTRIES)]
 
 
 @inlined
@@ -98,32 +100,39 @@ def axes_at(axes: Floats, antenna: int) -> Axes:
 
 
 @inlined
-def entry_toward(table: Floats, axes: Axes, toward: Vector) -> tuple[np.float32, np.float32]:
+def entry_toward(table: Floats, axes: Axes, toward: Vector) -> tuple[Any, Any]:
     """Return the fractional row and column of a direction in the world."""
     right = axes.right.east * toward.east + axes.right.north * toward.north  # it is always level
     return entry_at(table, _dot(axes.forward, toward), right, _dot(axes.up, toward))
 
 
 @inlined
-def entry_at(
-    table: Floats, forward: float, right: float, up: float
-) -> tuple[np.float32, np.float32]:
+def entry_at(table: Floats, forward: Any, right: Any, up: Any) -> tuple[Any, Any]:
     """Return the fractional row and column of a direction in the antenna's own frame."""
     level = math.sqrt(forward * forward + right * right)
-    turned = abs(right) + (-2 * forward if forward < 0 else 0.0)
+    turned = abs(right) + max(-2 * forward, 0.0)
     around = math.sqrt(0.5 * turned / (abs(forward) + abs(right) + 1e-30))
     upward = math.sqrt(abs(up) / (abs(up) + level + 1e-30))
     last_row = table.shape[0] - 1
     last_col = table.shape[1] - 1
     row = last_row / 2 * (1 + math.copysign(upward, up))
     col = last_col / 2 * (1 + math.copysign(around, right))
-    return np.float32(min(row, last_row - 1e-3)), np.float32(min(col, last_col - 1e-3))
+    return single(min(last_row - 1e-3, row)), single(min(last_col - 1e-3, col))
 
 
 @inlined
-def gains_at(table: Floats, row: np.float32, col: np.float32) -> Gains:
-    """Return both gains at a fractional entry, relative to the peak."""
-    return Gains(_between(table, row, col, _CO_POLAR), _between(table, row, col, _CROSS_POLAR))
+def gains_at(table: Floats, row: Any, col: Any) -> Gains:
+    """Return both gains at a fractional entry, relative to the peak. All is in 32 bits."""
+    top = int(row)
+    left = int(col)
+    down = row - single(top)
+    across = col - single(left)
+    upper = _along_row(table, top, left, across)
+    lower = _along_row(table, top + 1, left, across)
+    return Gains(
+        upper.co_polar + down * (lower.co_polar - upper.co_polar),
+        upper.cross_polar + down * (lower.cross_polar - upper.cross_polar),
+    )
 
 
 @inlined
@@ -134,20 +143,14 @@ def gains_toward(table: Floats, axes: Axes, toward: Vector) -> Gains:
 
 
 @inlined
-def _dot(a: Vector, b: Vector) -> float:
+def _dot(a: Vector, b: Vector) -> Any:
     return a.east * b.east + a.north * b.north + a.up * b.up
 
 
 @inlined
-def _between(table: Floats, row: np.float32, col: np.float32, kind: int) -> float:
-    """Interpolate between four entries. The casts keep all the arithmetic in 32 bits."""
-    top = np.uint32(row)
-    left = np.uint32(col)
-    bottom = top + np.uint32(1)
-    right = left + np.uint32(1)
-    down = row - np.float32(top)
-    across = col - np.float32(left)
-    upper = table[top, left, kind] + across * (table[top, right, kind] - table[top, left, kind])
-    lower = table[bottom, left, kind]
-    lower += across * (table[bottom, right, kind] - lower)
-    return upper + down * (lower - upper)
+def _along_row(table: Floats, row: Any, left: Any, across: Any) -> Gains:
+    """Interpolate between two neighbouring entries, whose four gains lie side by side."""
+    co_left, cross_left, co_right, cross_right = run_at(table, 2 * (row * table.shape[1] + left))
+    return Gains(
+        co_left + across * (co_right - co_left), cross_left + across * (cross_right - cross_left)
+    )

@@ -27,8 +27,9 @@ from visada.terrain.environment import Environment
 from visada.terrain.grid import GEOD, Window
 from visada.terrain.origin import Origin, origin_within
 from visada.terrain.path_code import diffraction_db, is_known
+from visada.terrain.single_paths import trace_points
 from visada.terrain.study_area import StudyArea
-from visada.terrain.sweep import MARGIN, trace_points
+from visada.terrain.sweep import MARGIN
 
 Indices = NDArray[np.intp]
 RaySpan = slice

@@ -99,7 +99,7 @@ def _calibration_db(
     correction: PathCorrection | None, path: PathGeometry, diffraction_db: Any, cover_db: Any
 ) -> Any:
     if correction is None:
-        return 0.0
+        return 0 * path.slant_distance_m
     shadow_db = shielding_loss_db(None, diffraction_db, cover_db)
     return correction_db(correction, path.slant_distance_m, shadow_db, cover_db)
 
@@ -188,5 +188,7 @@ def flux_per_m2(
 
 @formula
 def _excess_gain(medium: Medium, path: PathGeometry, diffraction_db: Any, cover_db: Any) -> Any:
-    total_db = sum(excess_loss(medium, path, diffraction_db, cover_db))
+    total_db = 0 * path.slant_distance_m
+    for loss_db in excess_loss(medium, path, diffraction_db, cover_db):  # `sum` takes no lanes
+        total_db = total_db + loss_db
     return np.exp(-_NEPERS_PER_DB * np.minimum(total_db, _DEEPEST_DB))

@@ -76,7 +76,7 @@ class Tuning(NamedTuple):
     def gain(self, sectors: Any, slant_distance_m: Any) -> Floats:
         """Return, by slot, each path's gain over that at the band's centre."""
         if not self.gases_differ:
-            return self.spreading[:, sectors]
+            return self.spreading.take(sectors, axis=1)
         return retuning_gain(self.reference, self.media(sectors), slant_distance_m)
 
 

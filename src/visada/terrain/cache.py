@@ -20,6 +20,8 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from visada.compiled import kernel
 from visada.errors import InputError, VisadaError
+from visada.lanes.arithmetic import LANES, anywhere, lane_numbers, where
+from visada.lanes.memory import packet
 from visada.propagation.checks import Floats
 from visada.running import Run
 from visada.source_digest import package_digest
@@ -57,11 +59,18 @@ class CachedTrace(NamedTuple):
 
 @kernel
 def _gather(trace: Codes, top: int, left: int, rows: Floats, cols: Floats, values: Codes) -> None:
-    for point in range(len(values)):
-        i = int(rows[point]) - top
-        j = int(cols[point]) - left
-        inside = 0 <= i < trace.shape[0] and 0 <= j < trace.shape[1]
-        values[point] = trace[i, j] if inside else UNKNOWN
+    height, width = trace.shape
+    for start in range(0, len(values), LANES):
+        n = packet(start, len(values))
+        row = int(rows[n]) - top
+        col = int(cols[n]) - left
+        inside = (row >= 0) & (row < height) & (col >= 0) & (col < width)
+        cell = where(inside, row * width + col, 0)
+        if anywhere(cell != cell[0] + lane_numbers()):
+            codes = trace[cell]
+        else:  # neighbours in a row, as most are
+            codes = trace[packet(cell[0], trace.size)]
+        values[n] = where(inside, codes, UNKNOWN)
 
 
 class TraceCache:

@@ -1,143 +1,184 @@
-"""A walk outward along a ray, which keeps the upper convex hull of the samples behind it.
+"""The upper convex hulls of the samples along the rays of a bundle, one hull in each lane.
 
 The edges that can matter to a receiver lie on that hull, and neighbouring receivers find theirs at
 nearly the same vertex, so the work for each receiver is about constant.
+
+The lanes share one stack of vertices, so that none has to be looked up alone. A vertex is removed
+only when it is hidden in every lane. Until then, the lanes in which it is hidden hold a copy of the
+vertex before it in its place.
 """
 
 import math
 from typing import NamedTuple
 
-from visada.compiled import inlined, kernel, signed, unsigned
+import numpy as np
+
+from visada.compiled import inlined
+from visada.lanes.arithmetic import LANES, Lanes, anywhere, spread, where
+from visada.lanes.memory import row_of_lanes
 from visada.propagation.checks import Floats
-from visada.propagation.diffraction import WAVELENGTH_M_GHZ
-from visada.terrain.origin import Origin
-from visada.terrain.rays import Ray, Vertices
+from visada.terrain.edges import Sightline, intrusion
+
+ANCHOR_DISTANCE_M = 1e-4
+ANCHOR_HEIGHT_M = -1e7
+"""A point far under the mast, which stands in until a ray has its first sample."""
 
 
-class HullSize(NamedTuple):
-    """How far a hull has been built."""
+class Hull(NamedTuple):
+    """Room for the vertices, a row each. Row 0 is an anchor that nothing can hide."""
 
-    samples: int
-    vertices: int
-
-
-class Integrals(NamedTuple):
-    """The integrals of h dx and of h x dx over the bare ground, which give its trend line."""
-
-    area_m2: float
-    moment_m3: float
+    distance_m: Floats
+    height_m: Floats
+    slope: Floats
+    """Of the side that leads to a vertex."""
 
 
-class Walk(NamedTuple):
-    """What is known of the samples that have been passed."""
+class Point(NamedTuple):
+    distance_m: Lanes
+    height_m: Lanes
 
-    surface_hull: HullSize
-    ground_hull: HullSize
-    """It lags behind, since few paths need it."""
-    surface_horizon: float
-    """The steepest slope from the antenna to a sample."""
-    ground_horizon: float
-    integrals: Integrals
+
+class _Vertex(NamedTuple):
+    distance_m: Lanes
+    height_m: Lanes
+    slope: Lanes
+
+
+class Climb(NamedTuple):
+    """What a search along the hull has found."""
+
+    max_intrusion: Lanes
     edge: int
-    """The vertex of the surface's hull that mattered to the last receiver."""
+    """A vertex at which some lane found its greatest intrusion."""
+    first: int
+    last: int
+    """The vertices that were looked at. They include the neighbours of each lane's edge."""
+
+
+def new_hull(samples: int) -> Hull:
+    hull = Hull(*np.empty((3, samples + 2, LANES), np.float32))
+    hull.distance_m[0] = ANCHOR_DISTANCE_M
+    hull.height_m[0] = ANCHOR_HEIGHT_M
+    hull.slope[0] = math.inf
+    return hull
 
 
 @inlined
-def advance(ray: Ray, walk: Walk, samples: int, until_m: float) -> Walk:
-    """Walk on, over those of a ray's samples that lie within a distance."""
-    passed, vertices = walk.surface_hull
-    surface_horizon = walk.surface_horizon
-    ground_horizon = walk.ground_horizon
-    integrals = walk.integrals
-    while passed < samples and ray.distance_m[unsigned(passed)] <= until_m:
-        sample = unsigned(passed)
-        distance_m = ray.distance_m[sample]
-        surface_m = ray.surface_m[sample]
-        ground_m = ray.ground_m[sample]
-        vertices = extend_hull(ray.distance_m, ray.surface_m, ray.surface_hull, vertices, passed)
-        surface_horizon = max(surface_horizon, surface_m * (1 / distance_m))
-        ground_horizon = max(ground_horizon, ground_m * (1 / distance_m))
-        integrals = integrate(integrals, ray, passed - 1, distance_m, ground_m)
-        passed += 1
-    hull = HullSize(passed, vertices)
-    return Walk(hull, walk.ground_hull, surface_horizon, ground_horizon, integrals, walk.edge)
+def extend_hull(hull: Hull, top: int, near: Point, far: Point) -> int:
+    """Add two samples to the hull whose last vertex is `top`, and return the new last vertex.
+
+    This is Andrew's monotone chain: the vertices that the samples leave under them go.
+    """
+    row = top
+    while anywhere(_is_hidden(_vertex(hull, row), near, far)):
+        row -= 1
+    base = _vertex(hull, row)
+    for later_row in range(row + 1, top + 1):
+        vertex = _vertex(hull, later_row)
+        row, base = _push(hull, row, base, vertex, _is_hidden(vertex, near, far))
+    middle = _after(base, near)
+    row, base = _push(hull, row, base, middle, _is_under(middle, far))
+    row, _ = _push(hull, row, base, _after(base, far), spread(False))
+    return row
 
 
-@kernel
-def leap(origin: Origin, ray: Ray, samples: int, until_m: float) -> Walk:
-    """Start a walk at a distance. With no receiver before it, this is quicker than `advance`."""
-    last = 0
-    peak = 0
-    surface_horizon = -math.inf
-    ground_horizon = -math.inf
-    integrals = Integrals(0.0, 0.0)
-    while last + 1 < samples and ray.distance_m[unsigned(last + 1)] <= until_m:
+@inlined
+def climb_hull(hull: Hull, top: int, start: int, line: Sightline) -> Climb:
+    """Find the greatest intrusion, which has one peak along a hull. A NaN line asks for none."""
+    best = max(spread(-math.inf), _intrusion_at(hull, start, line))
+    edge = start
+    first = start
+    last = start
+    while last < top:
         last += 1
-        sample = unsigned(last)
-        distance_m = ray.distance_m[sample]
-        ground_m = ray.ground_m[sample]
-        slope = ray.surface_m[sample] * (1 / distance_m)
-        ground_horizon = max(ground_horizon, ground_m * (1 / distance_m))
-        peak = last if slope > surface_horizon else peak
-        surface_horizon = max(surface_horizon, slope)
-        integrals = integrate(integrals, ray, last - 1, distance_m, ground_m)
-
-    vertices = 0
-    for candidate in range(_list_candidates(origin, ray, surface_horizon, peak, last)):
-        sample = signed(ray.surface_hull[candidate])
-        vertices = extend_hull(ray.distance_m, ray.surface_m, ray.surface_hull, vertices, sample)
-    surface_hull = HullSize(last + 1, vertices)
-    ground_hull = HullSize(samples=1, vertices=0)
-    return Walk(surface_hull, ground_hull, surface_horizon, ground_horizon, integrals, edge=0)
-
-
-@inlined
-def _list_candidates(origin: Origin, ray: Ray, horizon: float, peak: int, last: int) -> int:
-    """List in `ray.surface_hull` the samples that can matter beyond the last, and count them.
-
-    Up to the peak that forms the horizon, they are those that a Fresnel zone can reach from the
-    horizon's line. After it, they are those over the line from the peak to the last sample.
-    """
-    x = ray.distance_m
-    y = ray.surface_m
-    fresnel_m2_per_m = max(origin.clearance, 1.0) ** 2 * WAVELENGTH_M_GHZ / origin.frequency_ghz
-    descent = (y[last] - y[peak]) / (x[last] - x[peak] + 1e-9)
-    candidates = 0
-    for sample in range(1, last + 1):
-        distance_m = x[unsigned(sample)]
-        surface_m = y[unsigned(sample)]
-        ray.surface_hull[unsigned(candidates)] = sample
-        if sample <= peak:
-            candidates += (horizon * distance_m - surface_m) ** 2 <= fresnel_m2_per_m * distance_m
-        else:
-            candidates += surface_m >= y[peak] + descent * (distance_m - x[peak]) - 1e-6
-    return candidates
-
-
-@inlined
-def extend_hull(x: Floats, y: Floats, hull: Vertices, vertices: int, sample: int) -> int:
-    """Add a sample to an upper hull, and return the new number of vertices.
-
-    This is one step of Andrew's monotone chain: vertices that the sample leaves under it go.
-    """
-    new_x = x[unsigned(sample)]
-    new_y = y[unsigned(sample)]
-    while vertices > 1:
-        base = hull[unsigned(vertices - 2)]
-        tip = hull[unsigned(vertices - 1)]
-        if (y[tip] - y[base]) * (new_x - x[base]) > (new_y - y[base]) * (x[tip] - x[base]):
+        figure = _intrusion_at(hull, last, line)
+        if not anywhere(figure >= best):
             break
-        vertices -= 1
-    hull[unsigned(vertices)] = sample
-    return vertices + 1
+        best = max(best, figure)
+        edge = last
+    while first > 0:
+        first -= 1
+        figure = _intrusion_at(hull, first, line)
+        if not anywhere(figure >= best):
+            break
+        best = max(best, figure)
+        edge = first
+    return Climb(best, edge, first, last)
 
 
 @inlined
-def integrate(integrals: Integrals, ray: Ray, sample: int, x1: float, h1: float) -> Integrals:
-    """Add the straight ground from a sample, at (x0, h0), to a further point, at (x1, h1)."""
-    x0 = ray.distance_m[unsigned(sample)]
-    h0 = ray.ground_m[unsigned(sample)]
-    lever_m2 = h1 * (2 * x1 + x0) + h0 * (x1 + 2 * x0)
-    area_m2 = integrals.area_m2 + (x1 - x0) * (h0 + h1) * 0.5
-    moment_m3 = integrals.moment_m3 + (x1 - x0) * lever_m2 * (1 / 6)
-    return Integrals(area_m2, moment_m3)
+def sagging_side(hull: Hull, climb: Climb, line: Sightline, harmless: Lanes) -> tuple[Lanes, Lanes]:
+    """Return from where to where a clear path's Fresnel zone may dip under a side of the hull.
+
+    A Fresnel zone is curved, so its belly can meet samples between two vertices. That needs a side
+    whose own deepest point lies between its ends, and is not harmless. With none, both are NaN.
+    """
+    start_m = spread(math.nan)
+    end_m = spread(math.nan)
+    for vertex in range(climb.first, climb.last):
+        near = row_of_lanes(vertex)
+        far = row_of_lanes(vertex + 1)
+        near_m = hull.distance_m[near]
+        far_m = hull.distance_m[far]
+        slope = (hull.height_m[far] - hull.height_m[near]) / (far_m - near_m)
+        tx_gap_m = slope * near_m - hull.height_m[near]  # from the side's line up to each end
+        rx_gap_m = tx_gap_m + (line.slope - slope) * line.length_m
+        gaps_m = tx_gap_m + rx_gap_m
+        deepest_m2 = line.length_m * tx_gap_m
+        sags = (near_m * gaps_m < deepest_m2) & (deepest_m2 < far_m * gaps_m)
+        sags &= -4 * tx_gap_m * rx_gap_m > harmless * line.length_m**2
+        start_m = where(sags, near_m, start_m)
+        end_m = where(sags, far_m, end_m)
+    return start_m, end_m
+
+
+@inlined
+def _intrusion_at(hull: Hull, vertex: int, line: Sightline) -> Lanes:
+    at = row_of_lanes(vertex)
+    return intrusion(line, hull.distance_m[at], hull.height_m[at])
+
+
+@inlined
+def _vertex(hull: Hull, row: int) -> _Vertex:
+    at = row_of_lanes(row)
+    return _Vertex(hull.distance_m[at], hull.height_m[at], hull.slope[at])
+
+
+@inlined
+def _push(
+    hull: Hull, top: int, last: _Vertex, vertex: _Vertex, is_hidden: Lanes
+) -> tuple[int, _Vertex]:
+    """Put a vertex on the stack, unless it is hidden or a copy in every lane. Return the top."""
+    pushed = _choose(is_hidden, last, vertex)
+    at = row_of_lanes(top + 1)
+    hull.distance_m[at] = pushed.distance_m
+    hull.height_m[at] = pushed.height_m
+    hull.slope[at] = pushed.slope
+    return top + anywhere(pushed.distance_m > last.distance_m), pushed
+
+
+@inlined
+def _after(base: _Vertex, sample: Point) -> _Vertex:
+    slope = (sample.height_m - base.height_m) / (sample.distance_m - base.distance_m)
+    return _Vertex(sample.distance_m, sample.height_m, slope)
+
+
+@inlined
+def _is_under(vertex: _Vertex, sample: Point) -> Lanes:
+    """Return whether a sample hides a vertex. One that repeats the vertex does."""
+    run_m = sample.distance_m - vertex.distance_m
+    return sample.height_m - vertex.height_m >= vertex.slope * run_m
+
+
+@inlined
+def _is_hidden(vertex: _Vertex, near: Point, far: Point) -> Lanes:
+    return _is_under(vertex, near) | _is_under(vertex, far)
+
+
+@inlined
+def _choose(condition: Lanes, if_so: _Vertex, if_not: _Vertex) -> _Vertex:
+    return _Vertex(
+        where(condition, if_so.distance_m, if_not.distance_m),
+        where(condition, if_so.height_m, if_not.height_m),
+        where(condition, if_so.slope, if_not.slope),
+    )

@@ -13,9 +13,10 @@ from visada.compiled import formula, inlined, kernel, unsigned
 from visada.propagation.checks import Floats
 from visada.propagation.diffraction import WAVELENGTH_M_GHZ
 from visada.propagation.foliage import foliage_depth_m
-from visada.terrain.hull import Walk
+from visada.terrain.edges import is_shadowed
 from visada.terrain.origin import Origin, metres
 from visada.terrain.path_code import diffraction_db, encode, has_line_of_sight, is_known
+from visada.terrain.ray_loss import Traced
 from visada.terrain.rays import Ray
 from visada.terrain.trees import (
     BEAM_FRESNEL_RADII,
@@ -112,21 +113,17 @@ def code_with_trees(
     origin: Origin,
     ray: Ray,
     wood: Wood,
-    walk: Walk,
+    samples: int,
     end: Spot,
-    amsl_m: float,
-    solid_code: int,
+    solid: Traced,
     opaque_code: int,
 ) -> int:
-    """Return a path's code, from its codes without the trees and with opaque ones.
-
-    `walk` is the one over the solid land, as it was left by this receiver.
-    """
+    """Return a path's code, from its trace over the solid land and its code with opaque trees."""
     if not is_known(opaque_code):
         return opaque_code
     foliage = origin.foliage
-    path = _path_to(origin, ray, walk, end, amsl_m)
-    solid_db = diffraction_db(solid_code)
+    path = _path_to(samples, end, solid)
+    solid_db = diffraction_db(solid.code)
     over_db = max(diffraction_db(opaque_code) - solid_db, 0.0)
 
     deepest_m = foliage_depth_m(_SATURATED * foliage.max_db, foliage)
@@ -140,16 +137,12 @@ def code_with_trees(
 
 
 @inlined
-def _path_to(origin: Origin, ray: Ray, walk: Walk, end: Spot, amsl_m: float) -> _Path:
-    length_m = end.distance_m
-    rx_m = amsl_m - origin.amsl_m - _drop_m(origin, length_m)
-    tx_slope = rx_m / length_m
-    rx_slope = -tx_slope
-    if walk.surface_horizon > tx_slope:
-        edge = ray.surface_hull[walk.edge]
-        tx_slope = walk.surface_horizon
-        rx_slope = (ray.surface_m[edge] - rx_m) / (length_m - ray.distance_m[edge])
-    return _Path(end, walk.surface_hull.samples, rx_m, tx_slope, rx_slope)
+def _path_to(samples: int, end: Spot, solid: Traced) -> _Path:
+    slope = solid.sight.slope
+    rx_m = slope * end.distance_m
+    if is_shadowed(solid.sight):
+        return _Path(end, samples, rx_m, solid.sight.horizon, solid.max_intrusion - slope)
+    return _Path(end, samples, rx_m, slope, -slope)
 
 
 @inlined

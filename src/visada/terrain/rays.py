@@ -6,20 +6,16 @@ column, whichever it crosses more often.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from visada.compiled import inlined, kernel, unsigned
+from visada.lanes.arithmetic import where
 from visada.propagation.checks import Floats
-from visada.terrain.edges import EDGE_TABLE
 from visada.terrain.origin import HALF_STEP, Origin, metres
 
-Vertices = NDArray[np.uint32]
-"""The numbers of the samples that lie on an upper convex hull, nearest first."""
-
-_MAX_UNKNOWN_SAMPLES = 3  # in a row: a ray may graze the terrain's edge
+MAX_UNKNOWN_SAMPLES = 3  # in a row: a ray may graze the terrain's edge
 _INSET_CELLS = 0.001  # keeps interpolation inside the arrays
 _MIN_SPACING_M = 1e-6
 
@@ -32,17 +28,37 @@ class Ray(NamedTuple):
     """The top of whatever blocks the ray, with curvature."""
     ground_m: Floats
     """The bare ground, without curvature."""
-    surface_hull: Vertices
-    ground_hull: Vertices
-    edge_table: Floats
+
+
+class Reach(NamedTuple):
+    """How far a ray to one point was sampled."""
+
+    samples: int
+    length_m: float
+    is_known: bool
+    """Whether all the ground on the way is."""
 
 
 def new_ray(cells: int) -> Ray:
     """Return room for a ray across so many cells."""
-    size = 2 * cells + 4
-    distance_m, surface_m, ground_m = np.zeros((3, size))
-    surface_hull, ground_hull = np.zeros((2, size), np.uint32)
-    return Ray(distance_m, surface_m, ground_m, surface_hull, ground_hull, EDGE_TABLE)
+    return Ray(*np.zeros((3, 2 * cells + 4)))
+
+
+@kernel
+def sample_to(
+    ground: Floats, top: Floats, origin: Origin, row: float, col: float, ray: Ray
+) -> Reach:
+    """Sample the path to one point."""
+    rows = row - origin.row
+    cols = col - origin.col
+    steps = max(abs(rows), abs(cols), 1e-9)
+    samples = 1
+    known_steps = steps - HALF_STEP
+    if steps > 1:
+        samples, known_steps = sample_ray(
+            ground, top, origin, rows / steps, cols / steps, known_steps, ray
+        )
+    return Reach(samples, metres(origin, rows, cols), known_steps >= steps - 0.5)
 
 
 @kernel
@@ -101,11 +117,11 @@ def sample_ray(
         top_m = top[near] + share * (top[far] - top[near])
         ground_m = ground[near] + share * (ground[far] - ground[near])
         if math.isnan(top_m):
-            top_m = _whichever_is_known(top[near], top[far])
-            ground_m = _whichever_is_known(ground[near], ground[far])
+            top_m = whichever_is_known(top[near], top[far])
+            ground_m = whichever_is_known(ground[near], ground[far])
             if math.isnan(top_m):
                 unknown_samples += 1
-                if unknown_samples > _MAX_UNKNOWN_SAMPLES:
+                if unknown_samples > MAX_UNKNOWN_SAMPLES:
                     return samples, steps - 1
                 continue
 
@@ -121,7 +137,7 @@ def sample_ray(
 
 
 @inlined
-def line_after(position: float, direction: float) -> int:
+def _line_after(position: float, direction: float) -> int:
     """Return the next whole row or column beyond a position."""
     return math.floor(position) + 1 if direction > 0 else math.ceil(position) - 1
 
@@ -131,7 +147,7 @@ def _first_crossing(start: float, lines_per_step: float) -> tuple[int, float]:
     """Return the first row or column that a ray crosses after half a step, and the steps to it."""
     if lines_per_step == 0:
         return 0, math.inf
-    line = line_after(start + HALF_STEP * lines_per_step, lines_per_step)
+    line = _line_after(start + HALF_STEP * lines_per_step, lines_per_step)
     return line, (line - start) / lines_per_step
 
 
@@ -145,5 +161,5 @@ def _steps_to_edge(start: float, lines_per_step: float, lines: int) -> float:
 
 
 @inlined
-def _whichever_is_known(near_m: float, far_m: float) -> float:
-    return near_m if math.isnan(far_m) else far_m
+def whichever_is_known(near_m: Any, far_m: Any) -> Any:
+    return where(math.isnan(far_m), near_m, far_m)

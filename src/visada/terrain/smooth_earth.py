@@ -1,13 +1,15 @@
 """The delta of delta-Bullington: what a smooth Earth costs beyond its own Bullington loss.
 
-Most paths clear the smooth Earth by far, so ever dearer tests try to show that first. Heights are
-from the transmitting antenna, but for `h1_m` and `h2_m`: the antennas above the smooth surface.
+Most paths clear the smooth Earth by far, so callers try ever dearer tests to show that first: with
+the antennas over their own ground, then over the ground's trend, then over that trend lowered by
+the obstruction. All but the last step serve one path, and lanes of paths alike.
 """
 
 import math
+from typing import Any, NamedTuple
 
 from visada.compiled import inlined, kernel
-from visada.propagation.checks import Floats
+from visada.lanes.arithmetic import where
 from visada.propagation.diffraction import (
     WAVELENGTH_M_GHZ,
     bullington_nu,
@@ -16,82 +18,82 @@ from visada.propagation.diffraction import (
     trend_ends_m,
 )
 from visada.terrain.edges import edge_loss_db
-from visada.terrain.hull import HullSize, Walk, extend_hull, integrate
 from visada.terrain.origin import Origin
-from visada.terrain.rays import Ray
 
 _LOSSLESS_FRESNEL_RADII = 0.553  # the clearance from which `sphere_db` is 0, rounded up
 
 
-@inlined
-def smooth_earth_delta_db(
-    origin: Origin, ray: Ray, walk: Walk, length_m: float, rx_m: float, rx_ground_m: float
-) -> tuple[float, HullSize]:
-    """Return the delta of the path to a receiver, and how far the ground's hull is now built.
+class Ends(NamedTuple):
+    """A path's two ends. Heights are from the transmitting antenna, without curvature."""
 
-    The smooth surface is the ground's trend line, lowered if the ground obstructs the path, and
-    never above the ground at either end.
+    length_m: Any
+    tx_ground_m: float
+    rx_m: Any
+    rx_ground_m: Any
+
+
+class Integrals(NamedTuple):
+    """The integrals of h dx and of h x dx over the bare ground, which give its trend line."""
+
+    area_m2: Any
+    moment_m3: Any
+
+
+class Obstruction(NamedTuple):
+    """The bare ground's greatest height above a path, and its steepest rise from each end."""
+
+    height_m: Any
+    rise_tx: Any
+    rise_rx: Any
+
+
+@inlined
+def integrate(integrals: Integrals, x0: Any, h0: Any, x1: Any, h1: Any) -> Integrals:
+    """Add the straight ground from a point, at (x0, h0), to a further one, at (x1, h1)."""
+    lever_m2 = h1 * (2 * x1 + x0) + h0 * (x1 + 2 * x0)
+    area_m2 = integrals.area_m2 + (x1 - x0) * (h0 + h1) * 0.5
+    moment_m3 = integrals.moment_m3 + (x1 - x0) * lever_m2 * (1 / 6)
+    return Integrals(area_m2, moment_m3)
+
+
+@inlined
+def obstruct(so_far: Obstruction, ends: Ends, distance_m: Any, ground_m: Any) -> Obstruction:
+    """Add one sample of the ground to a path's obstruction."""
+    above_path_m = ground_m - ends.rx_m / ends.length_m * distance_m
+    return Obstruction(
+        max(so_far.height_m, above_path_m),
+        max(so_far.rise_tx, above_path_m / distance_m),
+        max(so_far.rise_rx, above_path_m / (ends.length_m - distance_m)),
+    )
+
+
+@inlined
+def smooth_heights_m(ends: Ends, integrals: Integrals, obstruction: Obstruction) -> tuple[Any, Any]:
+    """Return the two antennas' heights above the smooth surface.
+
+    That is the ground's trend line, lowered if the ground obstructs the path, and never above the
+    ground at either end.
     """
-    hull = walk.ground_hull
-    tx_ground_m = ray.ground_m[0]
-    if _clears_sphere(origin, length_m, -tx_ground_m, rx_m - rx_ground_m):
-        return 0.0, hull
-
-    samples = walk.surface_hull.samples
-    area_m2, moment_m3 = integrate(walk.integrals, ray, samples - 1, length_m, rx_ground_m)
-    tx_smooth_m, rx_smooth_m = trend_ends_m(area_m2, moment_m3, length_m)
-    h1_m = -min(tx_smooth_m, tx_ground_m)
-    h2_m = rx_m - min(rx_smooth_m, rx_ground_m)
-    if _clears_sphere(origin, length_m, h1_m, h2_m):
-        return 0.0, hull
-
-    rise_tx = walk.ground_horizon - rx_m / length_m
-    if rise_tx > 0:
-        hull = _extend_ground_hull(ray, hull, samples)
-        obstruction_m, rise_rx = _ground_obstruction(ray, hull, length_m, rx_m)
-        tx_smooth_m -= obstruction_m * rise_tx / (rise_tx + rise_rx)
-        rx_smooth_m -= obstruction_m * rise_rx / (rise_tx + rise_rx)
-    h1_m = -min(tx_smooth_m, tx_ground_m)
-    h2_m = rx_m - min(rx_smooth_m, rx_ground_m)
-    if _clears_sphere(origin, length_m, h1_m, h2_m):
-        return 0.0, hull
-    return _sphere_excess_db(origin, ray.edge_table, length_m, h1_m, h2_m), hull
+    tx_smooth_m, rx_smooth_m = trend_ends_m(integrals.area_m2, integrals.moment_m3, ends.length_m)
+    lowering_m = obstruction.height_m / (obstruction.rise_tx + obstruction.rise_rx)
+    lowering_m = where(obstruction.height_m > 0, lowering_m, 0.0)
+    tx_smooth_m -= lowering_m * obstruction.rise_tx
+    rx_smooth_m -= lowering_m * obstruction.rise_rx
+    return -min(tx_smooth_m, ends.tx_ground_m), ends.rx_m - min(rx_smooth_m, ends.rx_ground_m)
 
 
 @inlined
-def _extend_ground_hull(ray: Ray, hull: HullSize, samples: int) -> HullSize:
-    vertices = hull.vertices
-    for sample in range(hull.samples, samples):
-        vertices = extend_hull(ray.distance_m, ray.ground_m, ray.ground_hull, vertices, sample)
-    return HullSize(samples, vertices)
-
-
-@inlined
-def _ground_obstruction(
-    ray: Ray, hull: HullSize, length_m: float, rx_m: float
-) -> tuple[float, float]:
-    """Return the ground's greatest height above a path, and its steepest rise from the receiver."""
-    obstruction_m = 0.0
-    rise_rx = 0.0
-    for sample in ray.ground_hull[: hull.vertices]:
-        above_path_m = ray.ground_m[sample] - rx_m * ray.distance_m[sample] / length_m
-        obstruction_m = max(obstruction_m, above_path_m)
-        rise_rx = max(rise_rx, above_path_m / (length_m - ray.distance_m[sample]))
-    return obstruction_m, rise_rx
-
-
-@inlined
-def _clears_sphere(origin: Origin, length_m: float, h1_m: float, h2_m: float) -> bool:
-    """Tell cheaply that a smooth Earth costs nothing. False means only that it may."""
+def may_meet_sphere(origin: Origin, length_m: Any, heights_m: tuple[Any, Any]) -> Any:
+    """Tell cheaply whether a smooth Earth may cost anything. NaN never does."""
+    tx_height_m, rx_height_m = heights_m
     wavelength_m = WAVELENGTH_M_GHZ / origin.frequency_ghz
     fresnel_m = _LOSSLESS_FRESNEL_RADII * math.sqrt(wavelength_m * length_m)
-    return 4 * h1_m * h2_m > (length_m**2 / (4 * origin.earth_radius_m) + fresnel_m) ** 2
+    bulge_m = length_m**2 * (0.25 / origin.earth_radius_m)
+    return 4 * tx_height_m * rx_height_m <= (bulge_m + fresnel_m) ** 2
 
 
 @kernel
-def _sphere_excess_db(
-    origin: Origin, edge_table: Floats, length_m: float, h1_m: float, h2_m: float
-) -> float:
+def sphere_excess_db(origin: Origin, length_m: float, h1_m: float, h2_m: float) -> float:
     """Return a sphere's loss less its Bullington loss, whose edge is found in closed form."""
     frequency_ghz = origin.frequency_ghz
     radius_m = origin.earth_radius_m
@@ -114,4 +116,4 @@ def _sphere_excess_db(
         above_path_m = d1_m * d2_m / (2 * radius_m) - h1_m - slope * d1_m
         nu_per_m = math.sqrt(2 * length_m * frequency_ghz / (WAVELENGTH_M_GHZ * d1_m * d2_m))
         nu = above_path_m * nu_per_m
-    return max(loss_db - edge_loss_db(edge_table, nu, length_m), 0.0)
+    return max(loss_db - edge_loss_db(nu, length_m), 0.0)

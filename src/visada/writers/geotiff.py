@@ -70,7 +70,7 @@ def map_files(
                 if run.credits:
                     files[raster.name].update_tags(TIFFTAG_COPYRIGHT=" ".join(run.credits))
             yield MapWriter(window, files)
-        list(run.map("Writing the maps", partial(_finish, folder), rasters))
+        list(run.map("Writing the maps", partial(_finish, folder, window), rasters))
 
 
 def coverage_files(
@@ -103,8 +103,6 @@ def _open_draft(
     folder: Path, grid: Grid, window: Window, raster: RasterFile
 ) -> rasterio.io.DatasetWriter:
     height, width = window.shape
-    is_large = window.size > _MAX_PLAIN_DRAFT_PIXELS
-    compression = {"compress": "ZSTD", "zstd_level": 1} if is_large else {}
     file = rasterio.open(
         folder / f"{raster.name}.draft",
         "w",
@@ -120,7 +118,8 @@ def _open_draft(
         blockxsize=BLOCK_CELLS,
         blockysize=BLOCK_CELLS,
         bigtiff="YES",
-        **compression,
+        compress=_draft_compression(window),
+        zstd_level=1,
     )
     file.descriptions = tuple(raster.band_names)
     file.units = (raster.format.unit,) * file.count
@@ -128,16 +127,21 @@ def _open_draft(
     return file
 
 
-def _finish(folder: Path, raster: RasterFile) -> None:
+def _finish(folder: Path, window: Window, raster: RasterFile) -> None:
     draft = folder / f"{raster.name}.draft"
-    rasterio.shutil.copy(
-        draft,
-        folder / f"{raster.name}.tif",
-        driver="COG",
-        compress="DEFLATE",
-        level=1,
-        predictor="YES" if raster.format.dtype == "float32" else "NO",
-        overview_resampling="NEAREST",
-        bigtiff="IF_SAFER",
-    )
+    with rasterio.Env(COG_TMP_COMPRESSION=_draft_compression(window)):  # of the overviews' draft
+        rasterio.shutil.copy(
+            draft,
+            folder / f"{raster.name}.tif",
+            driver="COG",
+            compress="DEFLATE",
+            level=1,
+            predictor="YES" if raster.format.dtype == "float32" else "NO",
+            overview_resampling="NEAREST",
+            bigtiff="IF_SAFER",
+        )
     draft.unlink()
+
+
+def _draft_compression(window: Window) -> str:
+    return "ZSTD" if window.size > _MAX_PLAIN_DRAFT_PIXELS else "NONE"

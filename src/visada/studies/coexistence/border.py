@@ -21,7 +21,8 @@ from visada.terrain.grid import GEOD, Window
 from visada.terrain.origin import origin_within
 from visada.terrain.path_code import Codes, diffraction_db, is_known
 from visada.terrain.shapes import Shapes
-from visada.terrain.sweep import MARGIN, trace_heights
+from visada.terrain.single_paths import trace_heights
+from visada.terrain.sweep import MARGIN
 
 _STEP_SHARE = 0.01  # of the distance to the nearest mast: about half a degree
 _HEIGHT_STEP_M = 10.0

@@ -17,10 +17,10 @@ from visada.radio.terminals import Positions, Terminals
 from visada.studies.groups.stacks import Stacks
 from visada.terrain.origin import Origin, metres
 from visada.terrain.path_code import diffraction_gain
-from visada.terrain.ray_loss import code_of_path
+from visada.terrain.ray_loss import trace_ray
 from visada.terrain.ray_trees import Wood, new_wood
-from visada.terrain.rays import Ray, new_ray
-from visada.terrain.sweep import through_trees, walk_to
+from visada.terrain.rays import Ray, new_ray, sample_to
+from visada.terrain.single_paths import through_trees
 from visada.terrain.trees import Trees
 
 _NOT_TRACED = -1.0
@@ -255,10 +255,10 @@ def _trace(model: PathModel, tx: _Position, rx: _Position, scratch: _Scratch) ->
         clearance=frame.clearance,
         foliage=frame.foliage,
     )
-    walk, length_m, is_known = walk_to(model.ground, model.top, origin, rx.row, rx.col, ray)
-    code, _ = code_of_path(origin, ray, walk, length_m, rx.amsl_m, rx.ground_amsl_m)
-    if not is_known:
+    reach = sample_to(model.ground, model.top, origin, rx.row, rx.col, ray)
+    if not reach.is_known:
         return 1.0
+    code = trace_ray(origin, ray, reach, rx.amsl_m, rx.ground_amsl_m).code
     return diffraction_gain(through_trees(model.ground, origin, rx, ray, scratch.wood, code))
 
 
