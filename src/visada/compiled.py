@@ -12,6 +12,7 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from visada.pipelines import InlinedCompiler, KernelCompiler
 from visada.source_digest import module_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,12 +22,15 @@ signed: Any = np.int64
 unsigned: Any = np.uint32
 """Marks an index as not negative, which spares a hot loop the test for that."""
 
+_CACHE_MISS = "visada:cache_miss"
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "arcp", "nsz"},  # NaN and infinity keep their meaning
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
 }
+_INLINED: dict[str, Any] = {"forceinline": True, "pipeline_class": InlinedCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -41,12 +45,12 @@ def summing_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a small step of a hot loop into the kernels that call it."""
-    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, no_cpython_wrapper=True, **_INLINED)
 
 
 def formula(function: Function) -> Function:
     """Share a formula: it stays plain Python, for arrays, and kernels inline it, for scalars."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(**_OPTIONS | _INLINED)(function)
 
 
 def _compile(function: Any, **options: Any) -> Any:
@@ -57,7 +61,7 @@ def _compile(function: Any, **options: Any) -> Any:
         options["cache"] = False
         return numba.njit(**options)(function)
     _stamp_cache(dispatcher, module_digest(Path(inspect.getfile(function))))
-    _load_without_the_compiler(dispatcher)
+    _watch_cache(dispatcher, function.__module__)
     return dispatcher
 
 
@@ -74,10 +78,11 @@ def _stamp_cache(dispatcher: Any, digest: str) -> None:
         index._version = f"{numba.__version__} {digest}"
 
 
-def _load_without_the_compiler(dispatcher: Any) -> None:
+def _watch_cache(dispatcher: Any, module: str) -> None:
     """Spare a cached kernel the half second in which Numba would first import all its compiler.
 
-    Machine code needs none of that, unless it allocates.
+    Machine code needs none of that, unless it allocates. If a kernel is not in the cache, look once
+    more after `on_cache_miss`, by which another process may have put it there.
     """
     cache = getattr(dispatcher, "_cache", None)
     if cache is None or not hasattr(cache, "_load_overload"):
@@ -87,7 +92,13 @@ def _load_without_the_compiler(dispatcher: Any) -> None:
         with suppress(OSError):  # on Windows, another run may be writing it
             return cache._load_overload(signature, context)
 
-    cache.load_overload = load
+    def load_or_tell(signature: Any, context: Any) -> Any:
+        if found := load(signature, context):
+            return found
+        with event.trigger_event(_CACHE_MISS, data=module):
+            return load(signature, context)
+
+    cache.load_overload = load_or_tell
 
 
 class Stopwatch(event.Listener):
@@ -115,8 +126,23 @@ class Stopwatch(event.Listener):
 @contextmanager
 def stopwatch() -> Iterator[Stopwatch]:
     watch = Stopwatch()
-    with event.install_listener("numba:compile", watch):
+    with event.install_listener("numba:compile", watch), event.install_listener(_CACHE_MISS, watch):
         yield watch
+
+
+@contextmanager
+def on_cache_miss(notify: Callable[[str], None]) -> Iterator[None]:
+    """Call `notify` with the module of each kernel that is about to be compiled."""
+
+    class Listener(event.Listener):
+        def on_start(self, miss: Any) -> None:
+            notify(miss.data)
+
+        def on_end(self, _: object) -> None:
+            return
+
+    with event.install_listener(_CACHE_MISS, Listener()):
+        yield
 
 
 @contextmanager

@@ -8,10 +8,12 @@ import time
 
 import numpy as np
 import pytest
+import rasterio
+from band_support import operator
 
 import visada
 
-from support import ROOT, moved, project
+from support import ROOT, moved, project, write_raster
 
 pytest.importorskip("distributed")
 DASK = (sys.executable, "-m", "dask")
@@ -70,6 +72,43 @@ def test_the_maps_equal_the_local_ones_though_a_worker_is_killed(tmp_path, clust
     for name in options["maps"].split(","):
         np.testing.assert_array_equal(remote.map(name).values.data, local.map(name).values.data)
     assert remote.summary | {"masts": 0} == local.summary | {"masts": 0}
+
+
+@pytest.mark.slow
+def test_the_uplink_two_bands_and_land_cover_equal_the_local_maps(tmp_path, cluster, monkeypatch):
+    address, _ = cluster
+    patches = np.random.default_rng(0).choice(np.uint8([10, 30, 50]), (40, 40))
+    classes = write_raster(tmp_path / "classes.tif", patches, -118.4, 34.2, 0.005)
+    sectors = [
+        moved(90 * n, 1500) | {"band": band, "channel": channel, "gain_dbi": 20}
+        for n, (band, channel) in enumerate([("5 GHz", 100), ("60 GHz", 2)] * 2)
+    ]
+    path = operator(
+        tmp_path / "p",
+        sectors,
+        terrain={"dem": str(ROOT / "dem_samples")},
+        area={"range_km": 2, "resolution_m": 10},
+        subscriber={"power_dbm": 10, "height_m": 4},
+        land_cover={"map": str(classes), "legend": "worldcover"},
+    )
+    monkeypatch.setenv("VISADA_CACHE_DIR", str(tmp_path / "own"))
+    local = visada.draw_coverage(path, tmp_path / "local", report=False)
+
+    def not_here(*_):
+        raise AssertionError("the client drew a block")
+
+    for step in ("draw_block", "draw_best_block", "sum_block"):
+        monkeypatch.setattr(f"visada.runs.engine.{step}", not_here)
+    monkeypatch.setenv("VISADA_CACHE_DIR", str(tmp_path / "shared"))
+    remote = visada.draw_coverage(path, tmp_path / "remote", scheduler=address, report=False)
+
+    names = [path.relative_to(local.folder) for path in local.folder.rglob("*.tif")]
+    assert {"band.tif", "sinr_up.tif", "bands/60 GHz/sinr_up.tif"} <= {n.as_posix() for n in names}
+    for name in names:
+        with rasterio.open(local.folder / name) as own, rasterio.open(remote.folder / name) as far:
+            np.testing.assert_array_equal(far.read(), own.read(), str(name))
+    assert set(np.unique(local.map("band").values.compressed())) == {0, 1, 2}
+    assert remote.summary == local.summary
 
 
 def test_a_scheduler_that_does_not_answer(tmp_path):

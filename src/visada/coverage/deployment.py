@@ -62,7 +62,7 @@ class PlacedMast:
         across = cols - origin.col
         east_m = origin.east_per_row * down + origin.east_per_col * across
         north_m = origin.north_per_row * down + origin.north_per_col * across
-        return np.hypot(east_m, north_m)
+        return np.sqrt(east_m**2 + north_m**2)
 
 
 class SubscriberAntenna(NamedTuple):

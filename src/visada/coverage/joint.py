@@ -17,7 +17,7 @@ from visada.coverage.on_air import OnAir
 from visada.coverage.quality import Quality, RainQuality
 from visada.coverage.scenario import Scenario
 from visada.coverage.service import ServiceSteps
-from visada.coverage.tracers import Tracer
+from visada.coverage.tracers import CellTracer
 from visada.network.band import Band
 from visada.network.radio import Modulation
 from visada.propagation.checks import Floats
@@ -89,7 +89,7 @@ class BandOnAir(NamedTuple):
     """All that it takes to assess one band's pixels."""
 
     area: ServiceArea
-    tracer: Tracer
+    tracer: CellTracer
     on_air: OnAir
 
 

@@ -40,7 +40,9 @@ def find_servers(
     may_try = (named >= 0) & in_range(deployment, receivers, named)
     for row in np.unique(named[may_try]).tolist():
         members = np.flatnonzero(may_try & (named == row))
-        alone = find_best_server(deployment, tracer, receivers.take(members), only=row)
+        alone = find_best_server(
+            deployment, tracer.take(members), receivers.take(members), only=row
+        )
         if deployment.scenario.propagation.require_los:
             alone.server[alone.visible_sites == 0] = NOBODY
         for of_all, of_members in zip(best, alone, strict=True):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import inlined, kernel, unsigned
+from visada.compiled import inlined, kernel, signed, unsigned
 from visada.coverage.aims import NO_AIMS, bound_gain, gains_from
 from visada.coverage.area import gap_cures
 from visada.coverage.deployment import Deployment, PlacedMast, SubscriberAntenna
@@ -156,7 +156,7 @@ def _choose(
     chosen: NDArray[np.intp],
 ) -> tuple[int, int]:
     """List the receivers of the wanted paths. Return their count, and one with an unknown path."""
-    count = 0
+    count = signed(0)
     behind_gap = _NO_GAP
     at_1_m_mw = wanted.eirp_mw * antenna.gain * free_space_gain(1.0, medium.frequency_ghz)
     for start in range(0, len(codes), LANES):

@@ -1,6 +1,6 @@
 """Service at given places, in place of a grid: subscribers, and the roofs of buildings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from visada.coverage.confidence import states_spread
 from visada.coverage.deployment import Deployment
 from visada.coverage.named_servers import ABSENT_SECTOR, ANY_SECTOR, Named, find_servers, in_range
 from visada.coverage.on_air import OnAir
+from visada.coverage.point_tracers import trace_from_all_masts
 from visada.coverage.quality import Quality, assess
 from visada.coverage.reasons import Reason, Reasons, first_that_holds, why_not
 from visada.coverage.scenario import Scenario
 from visada.coverage.service import confidence, is_assessed, service_steps
-from visada.coverage.tracers import PointTracer
+from visada.coverage.tracers import Tracer
 from visada.errors import raise_problems
 from visada.network.radio import most_robust
 from visada.network.sector import AntennaPosition
@@ -33,21 +34,38 @@ Columns = dict[str, NDArray[Any]]
 """A table of results: by header, an array with an entry for each place."""
 
 _MIN_ROOF_MAST_M = 2.0
-_POINTS_PER_TASK = 4000
+_POINTS_PER_TASK = 25_000
+_MAX_PATHS_KEPT = 50_000_000  # from every mast to each point of a batch
 _SQUARE_CELLS = 512  # points are read a square at a time, so that its heights stay in memory
 
 
 def ground_and_roof_m(deployment: Deployment, rows: Floats, cols: Floats) -> Floats:
     """Return the ground above sea level, and the roof above that, as the grid has them."""
     ground_m, roof_m = np.empty((2, len(rows)))
-    for point in np.lexsort((cols // _SQUARE_CELLS, rows // _SQUARE_CELLS)):
-        window = Window.around(rows[point], cols[point])
+    for points in _by_square(rows, cols):
+        window = Window.around(rows[points], cols[points])
         heights = deployment.elevation_model.read(window)
-        row = rows[point] - window.top
-        col = cols[point] - window.left
-        ground_m[point] = bilinear(heights.ground, row, col)
-        roof_m[point] = (heights.roof - heights.ground)[round(row), round(col)]
+        rows_within = rows[points] - window.top
+        cols_within = cols[points] - window.left
+        ground_m[points] = [
+            bilinear(heights.ground, row, col)
+            for row, col in zip(rows_within.tolist(), cols_within.tolist(), strict=True)
+        ]
+        cells = _nearest_line(rows[points]) - window.top, _nearest_line(cols[points]) - window.left
+        roof_m[points] = heights.roof[cells] - heights.ground[cells]
     return np.array([ground_m, roof_m])
+
+
+def _nearest_line(positions: Floats) -> NDArray[np.intp]:
+    return np.ceil(positions - 0.5).astype(np.intp)
+
+
+def _by_square(rows: Floats, cols: Floats) -> list[NDArray[np.intp]]:
+    """Return the numbers of the points in each square that has any, row after row."""
+    squares = np.array([cols, rows]) // _SQUARE_CELLS
+    order = np.lexsort(squares)
+    starts = np.flatnonzero(np.diff(squares[:, order]).any(axis=0)) + 1
+    return np.split(order, starts) if order.size else []
 
 
 def place_subscribers(
@@ -124,7 +142,7 @@ def serve_buildings(deployment: Deployment, on_air: OnAir) -> Columns:
         mast_m = np.maximum(subscriber.height_m - roof_m, _MIN_ROOF_MAST_M)
     antennas = _standing(deployment, rows, cols, ground_m + roof_m + mast_m, ground_m)
     service = serve_points(deployment, on_air, antennas)
-    mast_needed_m = np.maximum(clear_heights_m(deployment, antennas) - roof_m, 0)
+    mast_needed_m = np.maximum(service.pop("clear_height_m") - roof_m, 0)
     lon, lat = deployment.grid.lon_lat(rows, cols)
     return {
         "lat": lat.round(7),
@@ -139,13 +157,14 @@ def serve_buildings(deployment: Deployment, on_air: OnAir) -> Columns:
 def serve_points(
     deployment: Deployment, on_air: OnAir, receivers: Positions, named: Named | None = None
 ) -> Columns:
-    """Return a row per receiver. One with no ground under it is not served."""
+    """Return a row per receiver. One with no ground under it is not served.
+
+    `clear_height_m` is the lowest antenna that would see some mast in range, rounded up.
+    """
     sectors = np.full(len(receivers.row), ANY_SECTOR) if named is None else named
-
-    def serve(which: NDArray[np.intp]) -> Columns:
-        return _serve(deployment, on_air, receivers.take(which), sectors[which])
-
-    columns = _in_tasks(deployment, "Tracing to each point", serve, receivers)
+    batches = _batches(deployment, receivers)
+    parts = [_serve_batch(deployment, on_air, receivers.take(b), sectors[b]) for b in batches]
+    columns = _with_blanks(_joined(parts), np.concatenate(batches), len(receivers.row))
     no_server = columns["server"] == ""
     for chance in columns.keys() & {"service", "confidence"}:
         columns[chance][no_server] = 0
@@ -153,41 +172,44 @@ def serve_points(
     return columns
 
 
-def clear_heights_m(deployment: Deployment, receivers: Positions) -> Floats:
-    """Return the lowest antenna that would see some mast in range, rounded up; NaN if none is."""
-    tracer = PointTracer(deployment)
-
-    def clear(which: NDArray[np.intp]) -> Columns:
-        some = receivers.take(which)
-        amsl_m = np.full(len(which), np.inf)
-        for mast in deployment.masts:
-            amsl_m = np.minimum(amsl_m, tracer.clear_amsl_m(mast, some))
-        return {"amsl_m": amsl_m}
-
-    clear_amsl_m = _in_tasks(deployment, "Finding clear heights", clear, receivers)["amsl_m"]
-    height_m = np.maximum(clear_amsl_m - receivers.ground_amsl_m, 0)
-    return np.where(height_m < np.inf, np.ceil(height_m * 100) / 100, np.nan)
+def _batches(deployment: Deployment, receivers: Positions) -> list[NDArray[np.intp]]:
+    """Group the receivers that have ground under them: neighbours, whose paths fit in memory."""
+    placed = np.flatnonzero(~np.isnan(receivers.ground_amsl_m))
+    by_square = np.concatenate(
+        [placed[:0], *_by_square(receivers.row[placed], receivers.col[placed])]
+    )
+    return np.array_split(
+        placed[by_square], len(placed) * len(deployment.masts) // _MAX_PATHS_KEPT + 1
+    )
 
 
-def _in_tasks(
-    deployment: Deployment,
-    stage: str,
-    task: Callable[[NDArray[np.intp]], Columns],
-    receivers: Positions,
+def _serve_batch(
+    deployment: Deployment, on_air: OnAir, receivers: Positions, named: Named
 ) -> Columns:
-    """Share out the receivers that have ground under them. The others get blanks."""
-    on_terrain = np.flatnonzero(~np.isnan(receivers.ground_amsl_m))
-    shares = np.array_split(on_terrain, max(len(on_terrain) // _POINTS_PER_TASK, 2))
-    parts = list(deployment.run.map(stage, task, shares))
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return _with_blanks(columns, on_terrain, len(receivers.row))
+    tracer, clear_amsl_m = trace_from_all_masts(deployment, receivers)
+
+    def serve(which: NDArray[np.intp]) -> Columns:
+        return _serve(deployment, tracer.take(which), on_air, receivers.take(which), named[which])
+
+    shares = np.array_split(np.arange(len(named)), max(len(named) // _POINTS_PER_TASK, 2))
+    columns = _joined(list(deployment.run.map("Serving each point", serve, shares)))
+    height_m = np.maximum(clear_amsl_m - receivers.ground_amsl_m, 0)
+    columns["clear_height_m"] = np.where(height_m < np.inf, np.ceil(height_m * 100) / 100, np.nan)
+    return columns
 
 
-def _serve(deployment: Deployment, on_air: OnAir, receivers: Positions, named: Named) -> Columns:
-    tracer = PointTracer(deployment)
+def _joined(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _serve(
+    deployment: Deployment, tracer: Tracer, on_air: OnAir, receivers: Positions, named: Named
+) -> Columns:
     best, visible_sites = find_servers(deployment, tracer, receivers, named, on_air.ranking)
     served = np.flatnonzero(best.server != NOBODY)
-    service = _service(deployment, tracer, on_air, receivers.take(served), best.take(served))
+    service = _service(
+        deployment, tracer.take(served), on_air, receivers.take(served), best.take(served)
+    )
     return {**_with_blanks(service, served, len(receivers.row)), "visible_sites": visible_sites}
 
 
@@ -206,7 +228,7 @@ def _why_no_server(deployment: Deployment, receivers: Positions, named: Named) -
 
 def _service(
     deployment: Deployment,
-    tracer: PointTracer,
+    tracer: Tracer,
     on_air: OnAir,
     receivers: Positions,
     best: BestServer,

@@ -1,4 +1,4 @@
-"""The two ways to know paths: cached sweeps for cells of the grid, and one ray each for points."""
+"""What knows the paths from the masts; and for the cells of the grid, their cached sweeps."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from visada.coverage.deployment import Deployment, PlacedMast
 from visada.propagation.checks import Floats
@@ -13,15 +14,14 @@ from visada.radio.terminals import Positions
 from visada.terrain import layout
 from visada.terrain.cache import CachedTrace, Parts, TraceCache, traces_with_margin
 from visada.terrain.grid import Window
-from visada.terrain.path_code import UNKNOWN, Codes, is_known
-from visada.terrain.single_paths import trace_points
+from visada.terrain.path_code import Codes
 from visada.terrain.sweep import MARGIN, sweep
 
 _MAX_WHOLE_SWEEP_CELLS = 12_000_000
 _QUARTERS = 4
 _CHANCE_BLOCK_CELLS = 1024
 _CERTAIN = 60000  # a stored chance of 1
-_ROUNDING_M = 1e-3
+ROUNDING_M = 1e-3
 
 
 class Tracer(Protocol):
@@ -31,17 +31,19 @@ class Tracer(Protocol):
     def unblocked(self, mast: PlacedMast, receivers: Positions) -> Floats:
         """Return the chance that no building blocks the path, for receivers in its range."""
 
+    def take(self, which: NDArray[np.intp]) -> "Tracer":
+        """Return the tracer for some of the receivers that this one is for."""
+        return self
+
 
 def sweep_windows(deployment: Deployment) -> list[Window]:
     """Return the window that each mast's sweep covers. Refuse one that is too large."""
     wanted = deployment.window.overlap(deployment.in_range)
     reach_m = deployment.scenario.area.reach_m
-    return [
-        _trace_window(deployment, mast, wanted, reach_m, _QUARTERS) for mast in deployment.masts
-    ]
+    return [trace_window(deployment, mast, wanted, reach_m, _QUARTERS) for mast in deployment.masts]
 
 
-def _trace_window(
+def trace_window(
     deployment: Deployment, mast: PlacedMast, wanted: Window, radius_m: float, parts: int = 1
 ) -> Window:
     """Return the window that holds a mast and its paths to the wanted cells within a radius."""
@@ -69,7 +71,7 @@ class MastTrace(NamedTuple):
     """Of a path clear of buildings, where there are building statistics."""
 
 
-class CellTracer:
+class CellTracer(Tracer):
     """Looks paths up in the masts' sweeps. Receivers must stand at the centres of cells."""
 
     def __init__(self, deployment: Deployment, traces: Sequence[MastTrace]) -> None:
@@ -123,7 +125,7 @@ class Sweeper:
         codes = self.cache.fetch((mast_key, area.reach_m), window, make_codes, swept)
         if not deployment.building_zones:
             return MastTrace(codes, None)
-        in_range = _trace_window(deployment, mast, window, area.range_m, _QUARTERS)
+        in_range = trace_window(deployment, mast, window, area.range_m, _QUARTERS)
         chances_key = (mast_key, area.range_m, deployment.building_zones.fingerprint)
         make_chances = partial(self._in_parts, self._chances, mast, in_range)
         return MastTrace(codes, self.cache.fetch(chances_key, in_range, make_chances))
@@ -163,7 +165,7 @@ class Sweeper:
         chances = np.zeros(window.shape, np.uint16)
         for block in window.blocks(_CHANCE_BLOCK_CELLS):
             grid_rows, grid_cols = np.ogrid[block.top : block.bottom, block.left : block.right]
-            in_range = mast.distance_m(grid_rows, grid_cols) <= scenario.area.range_m + _ROUNDING_M
+            in_range = mast.distance_m(grid_rows, grid_cols) <= scenario.area.range_m + ROUNDING_M
             rows, cols = np.nonzero(in_range)
             rows += block.top - padded.top
             cols += block.left - padded.left
@@ -171,48 +173,3 @@ class Sweeper:
             unblocked = buildings.unblocked(zones, heights.ground, mast.within(padded), points)
             chances[block.within(window)][in_range] = np.round(unblocked * _CERTAIN)
         return chances
-
-
-class PointTracer:
-    """Traces a ray to each receiver, at its own position and height."""
-
-    def __init__(self, deployment: Deployment, at_least_m: float = 0.0) -> None:
-        self._deployment = deployment
-        self._reach_m = max(deployment.scenario.area.reach_m, at_least_m)
-
-    def codes(self, mast: PlacedMast, receivers: Positions) -> Codes:
-        codes, _ = self._trace(mast, receivers, self._reach_m)
-        return codes
-
-    def clear_amsl_m(self, mast: PlacedMast, receivers: Positions) -> Floats:
-        """Return the lowest antenna at each place that would see a mast; infinite out of range."""
-        codes, clear_amsl_m = self._trace(mast, receivers, mast.range_m)
-        return np.where(is_known(codes), clear_amsl_m, np.inf)
-
-    def unblocked(self, mast: PlacedMast, receivers: Positions) -> Floats:
-        buildings = self._deployment.building_zones
-        assert buildings
-        window = self._window(mast, receivers, self._reach_m)
-        ground = self._deployment.elevation_model.read(window).ground
-        local = receivers.within(window)
-        points = np.array([local.row, local.col, local.amsl_m])
-        return buildings.unblocked(buildings.zones(window), ground, mast.within(window), points)
-
-    def _trace(
-        self, mast: PlacedMast, receivers: Positions, radius_m: float
-    ) -> tuple[Codes, Floats]:
-        codes = np.full(len(receivers.row), UNKNOWN, np.uint16)
-        clear_amsl_m = np.full(len(codes), np.inf)
-        near = mast.distance_m(receivers.row, receivers.col) <= radius_m + _ROUNDING_M
-        if near.any():
-            reached = receivers.take(near)
-            window = self._window(mast, reached, radius_m)
-            heights = self._deployment.elevation_model.read(window)
-            self._deployment.warn_of_made_up_ground(heights.quality)
-            origin = mast.within(window)
-            ends = reached.within(window).ray_ends
-            codes[near], clear_amsl_m[near] = trace_points(heights, origin, *ends)
-        return codes, clear_amsl_m
-
-    def _window(self, mast: PlacedMast, receivers: Positions, radius_m: float) -> Window:
-        return _trace_window(self._deployment, mast, receivers.window, radius_m).grown(MARGIN)

@@ -16,6 +16,7 @@ import numpy as np
 from visada.coverage.area import AreaTotals, ServiceArea
 from visada.coverage.deployment import Deployment
 from visada.coverage.figures import Tally, add_up
+from visada.coverage.joint import BandOnAir, draw_best_block
 from visada.coverage.map_specs import MAPS, MapSpec
 from visada.coverage.maps import draw_block
 from visada.coverage.on_air import OnAir
@@ -47,14 +48,25 @@ class _Network(NamedTuple):
     coarseness: int
     shared_window: Window | None
 
+    def lay_out(self, run: Run) -> ServiceArea:
+        return ServiceArea(Deployment(self.scenario, run, self.coarseness, self.shared_window))
+
+
+class _Band(NamedTuple):
+    """One band's network, with its masts traced and its plan on the air."""
+
+    network: _Network
+    traces: Sequence[MastTrace]
+    on_air: OnAir
+
 
 class _Drawing(NamedTuple):
     """What a worker needs, once the masts are traced, to draw the maps."""
 
     folder: Path
-    traces: Sequence[MastTrace]
-    on_air: OnAir
     map_names: list[str]
+    bands: Sequence[_Band]
+    """The job's own or, if there are several, those among which it chooses."""
 
 
 class Cluster(Engine):
@@ -68,8 +80,10 @@ class Cluster(Engine):
         self._job = cache_folder().resolve() / "jobs" / uuid.uuid4().hex
         self._job.mkdir(parents=True)
         weakref.finalize(self, _close, self._client, self._job)
-        network = _Network(self.deployment.scenario, coarseness, self.deployment.shared_window)
-        (self._job / _NETWORK_FILE).write_bytes(pickle.dumps(network))
+        self._network = _Network(
+            self.deployment.scenario, coarseness, self.deployment.shared_window
+        )
+        (self._job / _NETWORK_FILE).write_bytes(pickle.dumps(self._network))
 
     def survey(self) -> AreaTotals:
         blocks = self._map("Reading the terrain", _Worker.look, len(self.area.windows))
@@ -86,8 +100,20 @@ class Cluster(Engine):
     def draw(
         self, folder: Path, tracer: CellTracer, on_air: OnAir, specs: Sequence[MapSpec]
     ) -> Tally:
+        return self._draw(folder, [_Band(self._network, tracer.traces, on_air)], specs)
+
+    def draw_best(
+        self, folder: Path, bands: Sequence[BandOnAir], specs: Sequence[MapSpec]
+    ) -> Tally:
+        sent = []
+        for area, tracer, on_air in bands:
+            network = _Network(area.deployment.scenario, 1, area.deployment.shared_window)
+            sent.append(_Band(network, tracer.traces, on_air))
+        return self._draw(folder, sent, specs)
+
+    def _draw(self, folder: Path, bands: Sequence[_Band], specs: Sequence[MapSpec]) -> Tally:
         names = [spec.name for spec in specs]
-        drawing = _Drawing(folder.resolve(), tracer.traces, on_air, names)
+        drawing = _Drawing(folder.resolve(), names, bands)
         (self._job / _DRAWING_FILE).write_bytes(pickle.dumps(drawing))
         tallies = self._map("Drawing the maps", _Worker.draw, len(self.area.windows))
         self._map("Writing the maps", _Worker.assemble, len(names))
@@ -144,10 +170,8 @@ class _Worker:
             raise _unseen(cache)
         network: _Network = pickle.loads((job / _NETWORK_FILE).read_bytes())
         self._job = job
-        self.deployment = Deployment(
-            network.scenario, Run(1), network.coarseness, network.shared_window
-        )
-        self._area = ServiceArea(self.deployment)
+        self._area = network.lay_out(Run(1))
+        self.deployment = self._area.deployment
         self._sweeper = Sweeper(self.deployment, cache)
         self._sweeper.cache.end_lease()  # the client holds one, and this process outlives the job
 
@@ -156,8 +180,13 @@ class _Worker:
         return pickle.loads((self._job / _DRAWING_FILE).read_bytes())
 
     @cached_property
-    def _tracer(self) -> CellTracer:
-        return CellTracer(self.deployment, self._drawing.traces)
+    def _bands(self) -> list[BandOnAir]:
+        is_joint = len(self._drawing.bands) > 1
+        bands = []
+        for network, traces, on_air in self._drawing.bands:
+            area = network.lay_out(self.deployment.run) if is_joint else self._area
+            bands.append(BandOnAir(area, CellTracer(area.deployment, traces), on_air))
+        return bands
 
     def look(self, block_number: int) -> AreaTotals:
         return self._area.look(self._area.windows[block_number])
@@ -174,7 +203,10 @@ class _Worker:
         """Leave one block of every map in the job's folder, and return its sums."""
         specs = [MAPS[name] for name in self._drawing.map_names]
         window = self._area.windows[block_number]
-        pixels, tally = draw_block(self._area, self._tracer, self._drawing.on_air, specs, window)
+        if len(self._bands) > 1:
+            pixels, tally = draw_best_block(self._area, self._bands, specs, window)
+        else:
+            pixels, tally = draw_block(*self._bands[0], specs, window)
         draft = self._job / f"{uuid.uuid4().hex}.npz"
         np.savez(draft, **dict[str, Any](pixels))
         draft.replace(self._block_file(block_number))

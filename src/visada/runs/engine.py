@@ -6,6 +6,7 @@ from pathlib import Path
 
 from visada.coverage.area import AreaTotals, ServiceArea
 from visada.coverage.figures import Tally, add_up
+from visada.coverage.joint import BandOnAir, draw_best_block
 from visada.coverage.map_specs import MapSpec
 from visada.coverage.maps import Pixels, draw_block
 from visada.coverage.on_air import OnAir
@@ -40,15 +41,20 @@ class Engine:
         self, folder: Path, tracer: CellTracer, on_air: OnAir, specs: Sequence[MapSpec]
     ) -> Tally:
         """Write the maps, and return their totals."""
-        return self.draw_with(partial(draw_block, self.area, tracer, on_air, specs), folder, specs)
+        return self._draw_with(partial(draw_block, self.area, tracer, on_air, specs), folder, specs)
 
-    def draw_with(
+    def draw_best(
+        self, folder: Path, bands: Sequence[BandOnAir], specs: Sequence[MapSpec]
+    ) -> Tally:
+        """Do the same for a joint area, in which each place takes the best of some bands."""
+        return self._draw_with(partial(draw_best_block, self.area, bands, specs), folder, specs)
+
+    def _draw_with(
         self,
         draw_window: Callable[[Window], tuple[Pixels, Tally]],
         folder: Path,
         specs: Sequence[MapSpec],
     ) -> Tally:
-        """Write the maps that a function draws, on this machine, and return their totals."""
         blocks = self.deployment.run.map("Drawing the maps", draw_window, self.area.windows)
         with coverage_files(folder, self.deployment, specs) as writer:
             return add_up(self._write_blocks(writer, blocks))

@@ -2,12 +2,11 @@
 
 import dataclasses
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from visada.coverage.joint import BandOnAir, JointScenario, draw_best_block
+from visada.coverage.joint import BandOnAir, JointScenario
 from visada.coverage.map_specs import MapSpec
 from visada.network.sector import Plan
 from visada.readers.project import Project
@@ -24,7 +23,7 @@ def prepare(
 
 
 class JointProject(PreparedProject):
-    """Its bands trace and predict, on a cluster if there is one. It only chooses among them."""
+    """Its bands trace and predict. It only chooses among them."""
 
     scenario: JointScenario
 
@@ -32,7 +31,7 @@ class JointProject(PreparedProject):
         self, project: Project, run: Run, *, coarse: bool = False, scheduler: str | None = None
     ) -> None:
         joint = JointScenario.of(project.scenarios)
-        super().__init__(dataclasses.replace(project, scenarios=(joint,)), run)
+        super().__init__(dataclasses.replace(project, scenarios=(joint,)), run, scheduler=scheduler)
         self._bands = [
             PreparedProject(
                 project.in_band(part.band.name),
@@ -56,9 +55,8 @@ class JointProject(PreparedProject):
             band_plan = [plan[row] for row in joint.sector_rows(band.scenario)]
             bands.append(BandOnAir(band.area, band.tracer, band.on_air(band_plan)))
         heard_mw = [band.on_air.uplink.on_worst_carrier_mw for band in bands if band.on_air.uplink]
-        draw_window = partial(draw_best_block, self.area, bands, specs)
         return Drawn(
-            tally=self.engine.draw_with(draw_window, folder, specs),
+            tally=self.engine.draw_best(folder, bands, specs),
             heard_mw=np.array(joint.by_sector(list(map(list, heard_mw))))
             if joint.has_uplink
             else None,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import inlined, kernel
+from visada.compiled import inlined, signed
 from visada.lanes.arithmetic import LANES, Lanes, anywhere, flag_bits, greatest, spread, where
 from visada.lanes.memory import row_of_lanes
 from visada.propagation.checks import Floats
@@ -26,12 +26,13 @@ from visada.terrain.hull import Climb, Hull, Point, climb_hull, extend_hull, new
 from visada.terrain.origin import Origin
 from visada.terrain.path_code import UNKNOWN
 from visada.terrain.smooth_earth import (
-    Ends,
     Integrals,
     Obstruction,
+    ground_matters,
     integrate,
     may_meet_sphere,
     obstruct,
+    path_ends,
     smooth_heights_m,
     sphere_excess_db,
 )
@@ -66,14 +67,14 @@ def new_walk(line_count: int) -> Walk:
     )
 
 
-@kernel
+@inlined
 def find_edges(origin: Origin, bundle: Bundle, lines: tuple[int, int], walk: Walk) -> None:
     """Walk outward, and note each receiver's horizon and its greatest intrusion."""
     first_line, last_line = lines
     samples = walk.samples
     horizon = spread(-math.inf)
-    top = 0
-    edge = 1
+    top = signed(0)
+    edge = signed(1)
     for line in range(1, last_line + 1):
         near, far = _points_before(line, samples.distance_m, samples.surface_m)
         horizon = max(horizon, near.height_m / near.distance_m)
@@ -113,27 +114,23 @@ def _look_under_hull(
     return max_intrusion
 
 
-@kernel
+@inlined
 def find_deltas(origin: Origin, ground: Floats, lines: tuple[int, int], walk: Walk) -> None:
     """Note what a smooth Earth adds to each path. The ground is read only if one needs it."""
     first_line, last_line = lines
     samples = walk.samples
     none = Obstruction(spread(0.0), spread(0.0), spread(0.0))
     integrals = Integrals(spread(0.0), spread(0.0))
-    integrated_line = 0
+    integrated_line = signed(0)
     hull_line = 0
-    top = 0
+    top = signed(0)
     for line in range(first_line, last_line + 1):
         at = row_of_lanes(line)
         walk.delta_db[at] = 0.0
-        ends = Ends(
-            length_m=walk.receivers.length_m[at],
-            tx_ground_m=origin.ground_amsl_m - origin.amsl_m,
-            rx_m=walk.receivers.antenna_m[at],
-            rx_ground_m=ground[walk.receivers.cell[at]] - origin.amsl_m,
-        )
-        over_own_ground_m = -ends.tx_ground_m, ends.rx_m - ends.rx_ground_m
-        if not anywhere(may_meet_sphere(origin, ends.length_m, over_own_ground_m)):
+        rx_ground_amsl_m = ground[walk.receivers.cell[at]]
+        length_m = walk.receivers.length_m[at]
+        ends = path_ends(origin, length_m, walk.receivers.antenna_m[at], rx_ground_amsl_m)
+        if not anywhere(ground_matters(origin, ends)):
             continue
 
         for sample in _samples_up_to(line, integrated_line):
@@ -175,7 +172,7 @@ def _note_deltas(origin: Origin, walk: Walk, line: int, heights_m: tuple[Lanes, 
             )
 
 
-@kernel
+@inlined
 def find_codes(origin: Origin, lines: tuple[int, int], walk: Walk) -> None:
     """Turn what was noted into codes. Where a ray serves no cell, the code is `UNKNOWN`."""
     first_line, last_line = lines

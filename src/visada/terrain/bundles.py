@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import inlined, kernel
+from visada.compiled import inlined
 from visada.lanes.arithmetic import Lanes, anywhere, greatest, spread, where
 from visada.lanes.memory import row_of_lanes
 from visada.propagation.checks import Floats
@@ -144,7 +144,7 @@ def served_lines(bundle: Bundle, max_steps: Lanes) -> tuple[int, int]:
     return int(mast_line + skipped_steps) + 1, int(mast_line + greatest(max_steps))
 
 
-@kernel
+@inlined
 def sample_bundle(
     ground: Floats, top: Floats, origin: Origin, bundle: Bundle, max_steps: Lanes, samples: Samples
 ) -> Lanes:
@@ -190,7 +190,7 @@ def sample_bundle(
     return max_steps
 
 
-@kernel
+@inlined
 def find_receivers(
     feet: Floats, rise_m: float, bundle: Bundle, max_steps: Lanes, receivers: Receivers
 ) -> None:

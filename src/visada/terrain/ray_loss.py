@@ -19,9 +19,11 @@ from visada.terrain.smooth_earth import (
     Ends,
     Integrals,
     Obstruction,
+    ground_matters,
     integrate,
     may_meet_sphere,
     obstruct,
+    path_ends,
     smooth_heights_m,
     sphere_excess_db,
 )
@@ -41,12 +43,7 @@ def trace_ray(
 ) -> Traced:
     """Return the path to a receiver at the end of a ray."""
     samples = reach.samples
-    ends = Ends(
-        length_m=reach.length_m,
-        tx_ground_m=origin.ground_amsl_m - origin.amsl_m,
-        rx_m=amsl_m - origin.amsl_m,
-        rx_ground_m=ground_amsl_m - origin.amsl_m,
-    )
+    ends = path_ends(origin, reach.length_m, amsl_m - origin.amsl_m, ground_amsl_m)
     horizon = float(spread(-math.inf))
     for start in range(1, samples, LANES):
         n = packet(start, samples)
@@ -79,7 +76,13 @@ def lowest_clear_amsl_m(origin: Origin, ray: Ray, reach: Reach) -> float:
         distance_m = ray.distance_m[n]
         fresnel_m = math.sqrt(wavelength_m / length_m * distance_m * (length_m - distance_m))
         slopes = max(slopes, (ray.surface_m[n] + origin.clearance * fresnel_m) / distance_m)
-    return origin.amsl_m + greatest(slopes) * length_m + length_m**2 / (2 * origin.earth_radius_m)
+    return amsl_on_line_m(origin, greatest(slopes), length_m)
+
+
+@inlined
+def amsl_on_line_m(origin: Origin, slope: float, distance_m: float) -> float:
+    """Return how high above the sea a straight line from the mast's antenna has come."""
+    return origin.amsl_m + slope * distance_m + distance_m**2 / (2 * origin.earth_radius_m)
 
 
 @inlined
@@ -99,8 +102,7 @@ def ground_integrals(ray: Ray, samples: int, length_m: float, rx_ground_m: float
 
 @inlined
 def _delta_db(origin: Origin, ray: Ray, samples: int, ends: Ends) -> float:
-    over_own_ground_m = -ends.tx_ground_m, ends.rx_m - ends.rx_ground_m
-    if not may_meet_sphere(origin, ends.length_m, over_own_ground_m):
+    if not ground_matters(origin, ends):
         return 0.0
     integrals = ground_integrals(ray, samples, ends.length_m, ends.rx_ground_m)
     obstruction = Obstruction(0.0, 0.0, 0.0)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from visada.compiled import inlined, kernel, unsigned
-from visada.lanes.arithmetic import where
+from visada.lanes.arithmetic import LANES, anywhere, spread, where
+from visada.lanes.memory import packet, packet_entries
 from visada.propagation.checks import Floats
 from visada.terrain.origin import HALF_STEP, Origin, metres
 
@@ -37,6 +38,14 @@ class Reach(NamedTuple):
     length_m: float
     is_known: bool
     """Whether all the ground on the way is."""
+
+
+class _Axis(NamedTuple):
+    """A ray's way down the rows, or across the columns."""
+
+    start: float
+    per_step: float
+    stride: int
 
 
 def new_ray(cells: int) -> Ray:
@@ -134,6 +143,49 @@ def sample_ray(
             unknown_samples = 0
             previous_m = distance_m
     return samples, max_steps
+
+
+@inlined
+def skim_to(top: Floats, origin: Origin, row: float, col: float, ray: Ray) -> Reach:
+    """Do as `sample_to` does, several times sooner, but in no order and without the bare ground.
+
+    It cannot judge gaps. If it meets one, or the window's edge, the reach is not known.
+    """
+    rows = row - origin.row
+    cols = col - origin.col
+    length_m = metres(origin, rows, cols)
+    steps = max(abs(rows), abs(cols))
+    is_inside = min(row, origin.row) >= 1 and max(row, origin.row) <= top.shape[0] - 2
+    is_inside &= min(col, origin.col) >= 1 and max(col, origin.col) <= top.shape[1] - 2
+    if steps <= 1 or not is_inside:
+        return Reach(1, length_m, False)
+
+    width = top.shape[1]
+    down = _Axis(origin.row, rows / steps, width)
+    across = _Axis(origin.col, cols / steps, 1)
+    samples = 1
+    has_gap = spread(False)
+    for crossed, along in ((down, across), (across, down)):
+        first_line, first_steps = _first_crossing(crossed.start, crossed.per_step)
+        if first_steps > steps - HALF_STEP:
+            continue
+        count = int((steps - HALF_STEP - first_steps) * abs(crossed.per_step)) + 1
+        line_stride = crossed.stride if crossed.per_step > 0 else -crossed.stride
+        for start in range(0, count, LANES):
+            lines = packet_entries(packet(start, count))
+            at_steps = first_steps + lines / abs(crossed.per_step)
+            position = along.start + along.per_step * at_steps
+            near = first_line * crossed.stride + lines * line_stride + int(position) * along.stride
+            near_m = top[near]
+            top_m = near_m + (position - np.floor(position)) * (top[near + along.stride] - near_m)
+            has_gap |= math.isnan(top_m)
+            distance_m = at_steps * (length_m / steps)
+            drop_m = distance_m**2 * (0.5 / origin.earth_radius_m)
+            n = packet(samples + start, samples + count)
+            ray.distance_m[n] = distance_m
+            ray.surface_m[n] = top_m - origin.amsl_m - drop_m
+        samples += count
+    return Reach(samples, length_m, not anywhere(has_gap))
 
 
 @inlined

@@ -7,11 +7,12 @@ import numpy as np
 from visada.compiled import kernel
 from visada.propagation.checks import Floats
 from visada.terrain.elevation import HeightWindow
-from visada.terrain.origin import Origin
+from visada.terrain.origin import Origin, metres
 from visada.terrain.path_code import UNKNOWN, Codes
-from visada.terrain.ray_loss import lowest_clear_amsl_m, trace_ray
+from visada.terrain.ray_loss import amsl_on_line_m, lowest_clear_amsl_m, trace_ray
 from visada.terrain.ray_trees import Wood, code_with_trees, new_wood, sample_trees, spot_at
-from visada.terrain.rays import Ray, new_ray, sample_to
+from visada.terrain.rays import Ray, Reach, new_ray, sample_to, skim_to
+from visada.terrain.smooth_earth import ground_matters, path_ends
 
 
 class _Points(NamedTuple):
@@ -27,14 +28,21 @@ def trace_points(
     cols: Floats,
     amsl_m: Floats,
     ground_amsl_m: Floats,
+    ceiling_amsl_m: Floats | float = np.inf,
 ) -> tuple[Codes, Floats]:
-    """Return each point's path code, and the lowest antenna there that would be in the clear."""
+    """Return each point's path code, and the lowest antenna there that would be in the clear.
+
+    Where that is over the ceiling, or is unknown, the ceiling is returned, which saves work.
+    """
     codes = np.empty(len(rows), np.uint16)
-    clear_amsl_m = np.empty(len(rows))
+    clear_amsl_m = np.full(len(rows), ceiling_amsl_m)
     points = _Points(*np.array([rows, cols, ground_amsl_m], float))
     amsl_m = np.array(amsl_m, float)
     ray = new_ray(max(heights.top.shape))
-    _trace_points(heights.ground, heights.top, origin, points, amsl_m, ray, codes, clear_amsl_m)
+    order = np.argsort(np.arctan2(points.rows - origin.row, points.cols - origin.col))
+    _trace_points(
+        heights.ground, heights.top, origin, points, order, amsl_m, ray, codes, clear_amsl_m
+    )
     if wood := new_wood(heights.trees, ray):
         _add_trees(heights.ground, origin, points, amsl_m[:, None], ray, wood, codes[:, None])
     return codes, clear_amsl_m
@@ -65,16 +73,33 @@ def _trace_points(
     top: Floats,
     origin: Origin,
     points: _Points,
+    order: np.ndarray,
     amsl_m: Floats,
     ray: Ray,
     codes: Codes,
     clear_amsl_m: Floats,
 ) -> None:
-    for i, ground_amsl_m in enumerate(points.ground_amsl_m):
-        reach = sample_to(ground, top, origin, points.rows[i], points.cols[i], ray)
-        code = trace_ray(origin, ray, reach, amsl_m[i], ground_amsl_m).code
-        codes[i] = code if reach.is_known else UNKNOWN
-        clear_amsl_m[i] = lowest_clear_amsl_m(origin, ray, reach)
+    """Take the points in order of bearing, so that each ray finds its land in the cache."""
+    for turn in range(len(order)):
+        i = int(order[turn])
+        ground_amsl_m = points.ground_amsl_m[i]
+        row = points.rows[i]
+        col = points.cols[i]
+        length_m = metres(origin, row - origin.row, col - origin.col)
+        reach = Reach(1, length_m, False)
+        if not ground_matters(
+            origin, path_ends(origin, length_m, amsl_m[i] - origin.amsl_m, ground_amsl_m)
+        ):
+            reach = skim_to(top, origin, row, col, ray)
+        if not reach.is_known:
+            reach = sample_to(ground, top, origin, row, col, ray)
+        traced = trace_ray(origin, ray, reach, amsl_m[i], ground_amsl_m)
+        codes[i] = traced.code if reach.is_known else UNKNOWN
+        if (
+            reach.is_known
+            and amsl_on_line_m(origin, traced.sight.horizon, length_m) < clear_amsl_m[i]
+        ):
+            clear_amsl_m[i] = min(clear_amsl_m[i], lowest_clear_amsl_m(origin, ray, reach))
 
 
 @kernel

@@ -48,6 +48,18 @@ class Obstruction(NamedTuple):
 
 
 @inlined
+def path_ends(origin: Origin, length_m: Any, rx_m: Any, rx_ground_amsl_m: Any) -> Ends:
+    tx_ground_m = origin.ground_amsl_m - origin.amsl_m
+    return Ends(length_m, tx_ground_m, rx_m, rx_ground_amsl_m - origin.amsl_m)
+
+
+@inlined
+def ground_matters(origin: Origin, ends: Ends) -> Any:
+    """Tell whether the bare ground between two ends could give their path a delta."""
+    return may_meet_sphere(origin, ends.length_m, (-ends.tx_ground_m, ends.rx_m - ends.rx_ground_m))
+
+
+@inlined
 def integrate(integrals: Integrals, x0: Any, h0: Any, x1: Any, h1: Any) -> Integrals:
     """Add the straight ground from a point, at (x0, h0), to a further one, at (x1, h1)."""
     lever_m2 = h1 * (2 * x1 + x0) + h0 * (x1 + 2 * x0)

@@ -93,7 +93,7 @@ def _sweep(
     Rays are numbered to both sides of the quadrant's axis. Each denser fan adds the odd ones, and
     serves the cells from half its own number of steps on.
     """
-    fan = MIN_FAN
+    fan = signed(MIN_FAN)
     while fan == MIN_FAN or fan // 2 < quadrant.last_line:
         spacing = 1 if fan == MIN_FAN else 2
         outermost = fan + 1 - spacing

@@ -7,8 +7,8 @@ import numpy as np
 
 from visada.coverage.deployment import Deployment
 from visada.coverage.paths import PathFilter, delivered_mw, find_paths
+from visada.coverage.point_tracers import PointTracer
 from visada.coverage.points import ground_and_roof_m, place_subscribers
-from visada.coverage.tracers import PointTracer
 from visada.errors import InputError, some
 from visada.propagation.checks import Floats
 from visada.radio.cover import cover_loss_from_db, stance_of

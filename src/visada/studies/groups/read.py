@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from visada.coverage.best_server import NOBODY, find_best_server
 from visada.coverage.deployment import Deployment
+from visada.coverage.point_tracers import PointTracer
 from visada.coverage.points import place_subscribers
-from visada.coverage.tracers import PointTracer
 from visada.errors import InputError, some
 from visada.network.antenna import Antenna
 from visada.network.radio import Band, most_robust

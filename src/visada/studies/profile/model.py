@@ -11,10 +11,10 @@ from visada.coverage.interference import interference_from, interferers, under_t
 from visada.coverage.joint import band_merits
 from visada.coverage.modems import Modems
 from visada.coverage.on_air import OnAir
+from visada.coverage.point_tracers import PointTracer
 from visada.coverage.quality import Quality, assess
 from visada.coverage.scenario import Scenario
 from visada.coverage.service import service_steps
-from visada.coverage.tracers import PointTracer
 from visada.network.radio import most_robust
 from visada.network.sector import AntennaPosition, Carrier
 from visada.radio.budget import LinkBudget, link_budget, sector_end, subscriber_end

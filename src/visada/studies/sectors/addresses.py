@@ -10,7 +10,7 @@ import shapely
 from visada.coverage.fitting import Homes, fit, fittings_of
 from visada.coverage.named_servers import ABSENT_SECTOR, ANY_SECTOR
 from visada.coverage.on_air import OnAir
-from visada.coverage.points import Columns, clear_heights_m, place_subscribers
+from visada.coverage.points import Columns, place_subscribers
 from visada.coverage.scenario import Scenario
 from visada.errors import InputError
 from visada.network.radio import Subscriber, TerminalModel
@@ -46,7 +46,8 @@ def serve_addresses(prepared: PreparedProject, on_air: OnAir, table: AddressTabl
         for name in parts[0]
         if scenario.terminals or name not in _FITTING_COLUMNS
     }
-    return columns | {"clear_height_m": clear_heights_m(prepared.deployment, homes.antennas)}
+    columns["clear_height_m"] = columns.pop("clear_height_m")  # it is the last column
+    return columns
 
 
 def as_installed(

@@ -11,6 +11,7 @@ from visada.planning.objective import Goal
 from visada.readers.project import read_project
 from visada.readers.project_file import Document
 from visada.running import Progress, Run
+from visada.runs.compiling_ahead import Stage, compiling_ahead
 from visada.runs.folder import refuse_overwrite, staged
 from visada.runs.joint_project import JointProject, prepare
 from visada.runs.prepared import PreparedProject
@@ -23,6 +24,9 @@ from visada.studies.sectors.builder import SectorsBuilder
 from visada.studies.sectors.plan_table import write_plan
 from visada.studies.sectors.search import choose_plan
 from visada.studies.sectors.several_bands import BANDS_FOLDER, JointBuilder
+
+_MAPS = Stage("visada.studies.sectors.rehearsal", "visada.coverage.paths")
+_SEARCH = Stage("visada.assignment.rehearsal", "visada.assignment.")
 
 
 def plan(
@@ -113,7 +117,7 @@ def plan(
         builder.add_buildings()
         return builder
 
-    with staged(folder, network.inputs, run, "plan") as draft:
+    with staged(folder, network.inputs, run, "plan") as draft, compiling_ahead(run, _MAPS, _SEARCH):
         builder = _in_every_band(draft, prepared, build, specs, report=report)
         write_plan(draft / "plan.csv", network, prepared.scenario, builder.plan)
         return Result(folder=folder, summary=builder.finish(report=report, kmz=kmz))
@@ -187,7 +191,10 @@ def assign(
     network = read_project(document, run, table, replanning=True)
     prepared = prepare(network, run, coarse=goal.objective != "groups", scheduler=scheduler)
     refuse_overwrite(folder / "plan.csv", network.inputs)
-    with staged(folder, network.inputs, run, "assign") as draft:
+    with (
+        staged(folder, network.inputs, run, "assign") as draft,
+        compiling_ahead(run, _MAPS, _SEARCH),
+    ):
         build = partial(_search, goal=goal, request=request)
         builder = _in_every_band(draft, prepared, build, specs=(), report=report)
         write_plan(draft / "plan.csv", network, prepared.scenario, builder.plan)
@@ -268,7 +275,7 @@ def draw_coverage(
 
     inputs = [*network.inputs, Path(subscribers)] if subscribers else network.inputs
     command = "coverage --subscribers" if subscribers else "coverage"
-    with staged(folder, inputs, run, command) as draft:
+    with staged(folder, inputs, run, command) as draft, compiling_ahead(run, _MAPS):
         builder = _in_every_band(draft, prepared, build, specs, report=report)
         return Result(folder=folder, summary=builder.finish(report=report, kmz=kmz))
 

@@ -8,7 +8,7 @@ from visada.assignment.aggregate import EXACT
 from visada.coverage.deployment import Deployment
 from visada.coverage.named_servers import ANY_SECTOR
 from visada.coverage.on_air import OnAir
-from visada.coverage.tracers import PointTracer
+from visada.coverage.point_tracers import PointTracer
 from visada.planning.frequencies import Frequencies
 from visada.planning.objective import Goal, usable_channels
 from visada.planning.options import Options

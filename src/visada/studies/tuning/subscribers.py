@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from visada.assignment.problem import Ints
 from visada.coverage.best_server import NOBODY, find_best_server
 from visada.coverage.named_servers import ANY_SECTOR, Named, find_servers
+from visada.coverage.point_tracers import PointTracer
 from visada.coverage.quality import assess
 from visada.coverage.service import service_steps
-from visada.coverage.tracers import PointTracer
 from visada.network.radio import Subscriber
 from visada.radio.terminals import Positions
 from visada.readers.addresses import AddressTable
