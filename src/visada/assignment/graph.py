@@ -1,11 +1,15 @@
 """The conflict graph, and the greedy colouring that starts every search."""
 
-import networkx as nx
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from visada.assignment.problem import HARD, Ints, Problem
 from visada.assignment.state import empty_state, move, option_costs, overwhelming_penalty
 from visada.assignment.tables import EDGE_CARRIER, Tables
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 def distinct_pairs(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints, Ints]:
@@ -19,7 +23,7 @@ def distinct_pairs(first: Ints, second: Ints, count: int) -> tuple[Ints, Ints, I
     return lower, higher, index
 
 
-def conflict_graph(problem: Problem) -> nx.Graph:
+def conflict_graph(problem: Problem) -> "nx.Graph":
     """Return a node per group, and an edge per pair with a rule.
 
     `weight` is what the pair costs on one channel and polarisation, and `separation` the least
@@ -31,6 +35,8 @@ def conflict_graph(problem: Problem) -> nx.Graph:
     separations = np.zeros(len(lower), int)
     np.maximum.at(separations, edge[is_hard], rules["separation"][is_hard])
     weights = np.bincount(edge[~is_hard], rules["same"][~is_hard], len(lower))
+
+    import networkx as nx  # slow to import, and bare maps do without it
 
     graph = nx.Graph()
     graph.add_nodes_from(range(len(problem.names)))

@@ -73,7 +73,7 @@ def _visada(
 
 
 def main() -> None:
-    gc.set_threshold(200_000)  # the usual threshold makes imports, and the exit, a fifth slower
+    gc.set_threshold(1_000_000)  # the usual threshold makes imports, and the exit, a fifth slower
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Windows' code pages lack letters of the help
     try:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from visada.compiled import inlined, kernel
-from visada.lanes.memory import RUN, run_at
+from visada.lanes.arithmetic import LANES
+from visada.lanes.memory import RUN, packet, packet_entries, run_at
 from visada.propagation.checks import Floats
 from visada.radio.gain_tables import Vector, entry_at, envelope_gain, gains_at
 from visada.radio.polarisation import Gains
@@ -37,16 +38,16 @@ def aim_toward(aims: Floats, receiver: int, toward: Vector) -> None:
 @kernel
 def finish_aims(aims: Floats) -> None:
     """Turn the noted directions into sines and cosines."""
-    for receiver in range(len(aims)):
-        east = float(aims[receiver, _EAST])
-        north = aims[receiver, _NORTH] + 1e-12  # so that straight up has an azimuth too
-        up = aims[receiver, _UP]
+    for start in range(0, len(aims), LANES):
+        first = RUN * packet_entries(packet(start, len(aims)))
+        east, north, up, _ = run_at(aims, first)
+        north += 1e-12  # so that straight up has an azimuth too
         level = math.sqrt(east**2 + north**2)
         slant = math.sqrt(level**2 + up**2)
-        aims[receiver, _SIN_AZIMUTH] = east / level
-        aims[receiver, _COS_AZIMUTH] = north / level
-        aims[receiver, _COS_ELEVATION] = level / slant
-        aims[receiver, _SIN_ELEVATION] = up / slant
+        aims[first + _SIN_AZIMUTH] = east / level
+        aims[first + _COS_AZIMUTH] = north / level
+        aims[first + _COS_ELEVATION] = level / slant
+        aims[first + _SIN_ELEVATION] = up / slant
 
 
 def elevation_deg(aims: Floats) -> Floats:

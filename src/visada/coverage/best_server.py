@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from visada.compiled import kernel, unsigned
 from visada.coverage.aims import aim_toward, finish_aims, new_aims
 from visada.coverage.deployment import Deployment, PlacedMast
-from visada.coverage.paths import PathFilter, Paths, direction_of, find_paths
+from visada.coverage.paths import PathFilter, Paths, direction_of, find_paths, table_entries
 from visada.coverage.tracers import Tracer
 from visada.lanes.arithmetic import LANES, where
 from visada.lanes.memory import packet
 from visada.propagation.checks import Floats
-from visada.radio.gain_tables import axes_at, gains_toward
+from visada.radio.gain_tables import gains_at
 from visada.radio.terminals import Positions
 from visada.radio.tuning import Tuning
 from visada.terrain.grid import Window
@@ -70,7 +70,7 @@ class _Contender(NamedTuple):
     row: int
     eirp_mw: float
     table: Floats
-    axes: Floats
+    entries: tuple[Floats, Floats]
     range_m: float
     handicap: Floats
     """What its signal is multiplied by for the comparison: by path, or one figure for all."""
@@ -168,7 +168,7 @@ def _best_offers(
             row=row,
             eirp_mw=sector.gain[0],
             table=sector.table,
-            axes=sector.axes,
+            entries=table_entries(sector, paths),
             range_m=scenario.range_m(row) if ends_sooner else math.inf,
             handicap=ranking.gain([row], paths.slant_m)[0] if ranking else _NO_HANDICAP,
         )
@@ -179,10 +179,10 @@ def _best_offers(
 @kernel
 def _compete(contender: _Contender, paths: Paths, offers: _Offers) -> None:
     """Make a sector's offer stand wherever it is the strongest so far."""
-    axes = axes_at(contender.axes, 0)
+    rows, cols = contender.entries
     for start in range(0, len(paths.receiver), LANES):
         n = packet(start, len(paths.receiver))
-        antenna = gains_toward(contender.table, axes, direction_of(paths.outward, n))
+        antenna = gains_at(contender.table, rows[n], cols[n])
         signal_mw = contender.eirp_mw * paths.gain[n] * antenna.co_polar
         if len(contender.handicap) > 1:
             ranked_mw = signal_mw * contender.handicap[n]

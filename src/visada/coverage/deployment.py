@@ -1,6 +1,7 @@
 """A scenario on the terrain: its masts, their antennas, and the extent of its maps."""
 
 import copy
+import math
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
@@ -54,6 +55,18 @@ class PlacedMast:
     def within(self, window: Window) -> Origin:
         """Return its origin as seen from an array that holds this window."""
         return origin_within(self.origin, window)
+
+    def gap_m(self, window: Window) -> float:
+        """Return a true distance that no cell of a window is nearer than."""
+        origin = self.origin
+        rows = max(window.top - origin.row, origin.row - window.bottom, 0)
+        cols = max(window.left - origin.col, origin.col - window.right, 0)
+        row_m2 = origin.east_per_row**2 + origin.north_per_row**2
+        col_m2 = origin.east_per_col**2 + origin.north_per_col**2
+        skew_m2 = (
+            origin.east_per_row * origin.east_per_col + origin.north_per_row * origin.north_per_col
+        )
+        return math.sqrt(max(min(row_m2, col_m2) - abs(skew_m2), 0)) * math.hypot(rows, cols)
 
     def distance_m(self, rows: np.ndarray, cols: np.ndarray) -> Floats:
         """Return the true distance over the ground to places on the grid."""
@@ -140,11 +153,16 @@ class Deployment(StudyArea):
 
     def masts_in_range(self, window: Window) -> list[PlacedMast]:
         """Return the masts that could serve some of a window."""
-        return self._masts_touching(window, self._range_windows)
+        return [
+            mast
+            for mast in self._masts_touching(window, self._range_windows)
+            if mast.gap_m(window) <= mast.range_m
+        ]
 
     def masts_in_reach(self, window: Window) -> list[PlacedMast]:
         """Return the masts that could serve, or interfere with, some of a window."""
-        return self._masts_touching(window, self._reach_windows)
+        masts = self._masts_touching(window, self._reach_windows)
+        return [mast for mast in masts if mast.gap_m(window) <= self.scenario.area.reach_m]
 
     def feet(self, heights: HeightWindow) -> Floats:
         """Return what subscribers stand on."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from visada.compiled import kernel
+from visada.compiled import kernel, unsigned
 from visada.coverage.best_server import BestServer
 from visada.coverage.deployment import Deployment
 from visada.coverage.on_air import OnAir
@@ -14,8 +14,6 @@ from visada.coverage.paths import PathFilter, Paths, delivered_mw, find_paths, r
 from visada.coverage.rain import Showers
 from visada.coverage.scenario import Scenario
 from visada.coverage.tracers import Tracer
-from visada.lanes.arithmetic import LANES, where
-from visada.lanes.memory import packet
 from visada.propagation.checks import Floats
 from visada.radio.path_loss import retuning_gain
 from visada.radio.polarisation import Coupling, Gains
@@ -156,14 +154,12 @@ def _add_emission(
     total_mw: Floats,
 ) -> None:
     """Add one `Emission`. Into a sector's own receivers, only its other carriers count."""
-    slot_count = len(total_mw)
-    for slot in range(slot_count):
-        for start in range(0, len(receivers), LANES):
-            n = packet(start, len(receivers))
-            receiver = receivers[n]
+    for slot in range(len(total_mw)):
+        for n in range(len(receivers)):
+            receiver = unsigned(receivers[n])
             server = servers[receiver]
-            carrier = carriers[server * slot_count + slot]
-            shares_at = 2 * max(carrier, 0)
-            same = shares[shares_at] - (server == sector) * wanted[slot]
-            power = same * power_mw.same[n] + shares[shares_at + 1] * power_mw.crossed[n]
-            total_mw[slot][receiver] += where(carrier > NO_CARRIER, power, 0.0)
+            carrier = carriers[unsigned(server), slot]
+            if carrier > NO_CARRIER:
+                same = shares[unsigned(carrier), 0] - (server == sector) * wanted[slot]
+                crossed = shares[unsigned(carrier), 1]
+                total_mw[slot, receiver] += same * power_mw.same[n] + crossed * power_mw.crossed[n]

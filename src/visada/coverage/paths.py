@@ -17,7 +17,7 @@ from visada.propagation.checks import Floats
 from visada.propagation.cover import street_at
 from visada.propagation.free_space import free_space_gain
 from visada.radio.cover import cover_loss_db, stance_at, stance_of
-from visada.radio.gain_tables import Vector, axes_at, gains_toward
+from visada.radio.gain_tables import Vector, axes_at, entry_toward, gains_at
 from visada.radio.geometry import SHORTEST_PATH_M, curvature_drop_m, path_geometry
 from visada.radio.path_loss import Medium, path_gain
 from visada.radio.polarisation import Coupling, Gains, antenna_coupling
@@ -109,6 +109,16 @@ def find_paths(
     return paths
 
 
+def table_entries(sector: Terminals, paths: Paths) -> tuple[Floats, Floats]:
+    """Return the row and the column at which each path leaves a sector's gain table.
+
+    This is a pass of its own, because the look-ups would otherwise wait for its square roots.
+    """
+    rows, cols = np.empty((2, len(paths.receiver)), np.float32)
+    _table_entries(sector.axes, sector.table, paths.outward, rows, cols)
+    return rows, cols
+
+
 def receiver_gains(deployment: Deployment, aims: Floats, paths: Paths) -> Gains:
     """Return the gains along each path, relative to the peak, of antennas aimed elsewhere."""
     gains = Gains(*np.empty((2, len(paths.receiver)), np.float32))
@@ -119,7 +129,8 @@ def receiver_gains(deployment: Deployment, aims: Floats, paths: Paths) -> Gains:
 def delivered_mw(sector: Terminals, paths: Paths, rx: Gains) -> Coupling:
     """Return what one carrier of a sector puts into each path's receiver."""
     power_mw = Coupling(*np.empty((2, len(paths.receiver))))
-    _deliver(sector.table, sector.axes, sector.gain[0], paths, rx, power_mw)
+    rows, cols = table_entries(sector, paths)
+    _deliver(sector.table, rows, cols, sector.gain[0], paths.gain, rx, power_mw)
     return power_mw
 
 
@@ -272,6 +283,16 @@ def direction_of(directions: Vector, n: int | Packet) -> Vector:
 
 
 @kernel
+def _table_entries(
+    all_axes: Floats, table: Floats, outward: Vector, rows: Floats, cols: Floats
+) -> None:
+    axes = axes_at(all_axes, 0)
+    for start in range(0, len(rows), LANES):
+        n = packet(start, len(rows))
+        rows[n], cols[n] = entry_toward(table, axes, direction_of(outward, n))
+
+
+@kernel
 def _receiver_gains(table: Floats, aims: Floats, paths: Paths, gains: Gains) -> None:
     for start in range(0, len(paths.receiver), LANES):
         n = packet(start, len(paths.receiver))
@@ -283,12 +304,18 @@ def _receiver_gains(table: Floats, aims: Floats, paths: Paths, gains: Gains) -> 
 
 @kernel
 def _deliver(
-    table: Floats, all_axes: Floats, eirp_mw: float, paths: Paths, rx: Gains, power_mw: Coupling
+    table: Floats,
+    rows: Floats,
+    cols: Floats,
+    eirp_mw: float,
+    gain: Floats,
+    rx: Gains,
+    power_mw: Coupling,
 ) -> None:
-    axes = axes_at(all_axes, 0)
-    for start in range(0, len(paths.receiver), LANES):
-        n = packet(start, len(paths.receiver))
-        tx = gains_toward(table, axes, direction_of(paths.outward, n))
+    for start in range(0, len(gain), LANES):
+        n = packet(start, len(gain))
+        tx = gains_at(table, rows[n], cols[n])
         antennas = antenna_coupling(tx, Gains(rx.co_polar[n], rx.cross_polar[n]))
-        power_mw.same[n] = eirp_mw * paths.gain[n] * antennas.same
-        power_mw.crossed[n] = eirp_mw * paths.gain[n] * antennas.crossed
+        on_axis_mw = eirp_mw * gain[n]
+        power_mw.same[n] = on_axis_mw * antennas.same
+        power_mw.crossed[n] = on_axis_mw * antennas.crossed

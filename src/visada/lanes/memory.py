@@ -5,6 +5,7 @@
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -50,11 +51,9 @@ def run_at(array: Any, first: Any) -> Any:
 class _PacketType(types.Type):
     """A type of its own, since Numba would take any tuple for an index of two dimensions."""
 
-    def __init__(self) -> None:
-        super().__init__("Packet")
 
-
-_PACKET = _PacketType()
+_PACKET = _PacketType("Packet")
+_ROW = _PacketType("Row")
 
 
 @register_model(_PacketType)
@@ -73,30 +72,30 @@ def _(emit: Emitter, start: Typed, stop: Typed) -> Any:
     )
 
 
-@compiles(row_of_lanes, typer=lambda row: _PACKET)
+@compiles(row_of_lanes, typer=lambda row: _ROW)
 def _(emit: Emitter, row: Typed) -> Any:
     first = emit.builder.mul(emit.cast(row, types.int64), _SIZE(LANES))
     return cgutils.pack_array(emit.builder, [first, _SIZE(LANES)])
 
 
-@compiles(packet_entries, typer=lambda entries: INTEGERS)
-def _(emit: Emitter, entries: Typed) -> Any:
+def _entries(emit: Emitter, packet: Typed) -> Any:
     builder = emit.builder
     start, size = (
-        emit.cast((each, types.int64)) for each in cgutils.unpack_tuple(builder, entries[0], 2)
+        emit.cast((each, types.int64), INTEGERS)
+        for each in cgutils.unpack_tuple(builder, packet[0], 2)
     )
     lanes = ir.Constant(INTEGERS.vector, list(range(LANES)))
     last = builder.sub(size, ir.Constant(INTEGERS.vector, [1] * LANES))
     return builder.add(start, builder.select(builder.icmp_signed("<", lanes, last), lanes, last))
 
 
+compiles(packet_entries, typer=lambda entries: INTEGERS)(_entries)
+
+
 def _lanes_of(array: Any, index: Any) -> LanesType | None:
     """Return the lanes that an array's entries make, if this is one of our indices."""
-    if (
-        not isinstance(array, types.Array)
-        or array.layout != "C"
-        or index not in (_PACKET, INTEGERS)
-    ):
+    is_contiguous = isinstance(array, types.Array) and array.layout == "C"
+    if not is_contiguous or index not in (_PACKET, _ROW, INTEGERS):
         return None
     return LanesType(array.dtype) if isinstance(array.dtype, types.Float) else INTEGERS
 
@@ -104,9 +103,9 @@ def _lanes_of(array: Any, index: Any) -> LanesType | None:
 class _Array(Emitter):
     """Reads and writes one array."""
 
-    def __init__(self, context: Any, builder: Any, array: Typed, index: Any) -> None:
+    def __init__(self, context: Any, builder: Any, array: Typed) -> None:
         value, self._type = array
-        super().__init__(context, builder, _lanes_of(self._type, index))
+        super().__init__(context, builder, _lanes_of(self._type, INTEGERS))
         self._data = context.make_array(self._type)(context, builder, value).data
         self._element = context.get_data_type(self._type.dtype)
         self._stored = ir.VectorType(self._element, LANES)
@@ -129,47 +128,37 @@ class _Array(Emitter):
                 self.element(stored, lane), self.pointer(self.element(indices, lane))
             )
 
-    def load(self, packet: Any) -> Any:
-        start, size = cgutils.unpack_tuple(self.builder, packet, 2)
-        loaded = cgutils.alloca_once(self.builder, self._stored)
-        with self._if_full(size) as (full, short):
-            with full:
-                self.builder.store(self.builder.load(self.pointer(start, LANES), align=1), loaded)
-            with short:
-                copy = self._spare_room()
-                self._copy(copy, self.pointer(start), _SIZE(LANES), size)
-                whole_copy = self.builder.bitcast(copy, self._stored.as_pointer())
-                self.builder.store(self.builder.load(whole_copy, align=1), loaded)
-        return self._widened(self.builder.load(loaded))
+    def load(self, packet: Typed) -> Any:
+        loaded = cgutils.alloca_once(self.builder, self.outcome.vector)
 
-    def store(self, packet: Any, value: Typed) -> None:
-        start, size = cgutils.unpack_tuple(self.builder, packet, 2)
-        stored = self._narrowed(value)
-        with self._if_full(size) as (full, short):
-            with full:
-                self.builder.store(stored, self.pointer(start, LANES), align=1)
-            with short:
-                copy = self._spare_room()
-                self.builder.store(stored, self.builder.bitcast(copy, stored.type.as_pointer()), 1)
-                self._copy(self.pointer(start), copy, size, size)
+        def whole(pointer: Any) -> None:
+            self.builder.store(self._widened(self.builder.load(pointer, align=1)), loaded)
 
-    def _if_full(self, size: Any) -> Any:
-        return self.builder.if_else(self.builder.icmp_signed("==", size, _SIZE(LANES)), likely=True)
+        self._either(
+            packet, whole, lambda entries: self.builder.store(self.gather(entries), loaded)
+        )
+        return self.builder.load(loaded)
 
-    def _spare_room(self) -> Any:
-        return cgutils.alloca_once(self.builder, self._element, size=LANES)
+    def store(self, packet: Typed, value: Typed) -> None:
+        def whole(pointer: Any) -> None:
+            self.builder.store(self._narrowed(value), pointer, align=1)
 
-    def _copy(self, target: Any, source: Any, count: Any, available: Any) -> None:
-        """Copy entries, and repeat the last one available. It is rare, so it is out of line."""
-        signature = ir.FunctionType(ir.VoidType(), [target.type, source.type, _SIZE, _SIZE])
-        name = f"visada_copy_{self._type.dtype}"
-        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        if function.is_declaration:
-            function.linkage = "internal"
-            for attribute in ("noinline", "cold", "optsize"):
-                function.attributes.add(attribute)
-            _define_copy(function)
-        self.builder.call(function, [target, source, count, available])
+        self._either(packet, whole, lambda entries: self.scatter(entries, value))
+
+    def _either(
+        self, packet: Typed, whole: Callable[[Any], Any], short: Callable[[Any], Any]
+    ) -> None:
+        """Reach a whole packet by one pointer, and a short one entry by entry."""
+        start, size = cgutils.unpack_tuple(self.builder, packet[0], 2)
+        if packet[1] == _ROW:
+            whole(self.pointer(start, LANES))
+            return
+        is_whole = self.builder.icmp_signed("==", size, _SIZE(LANES))
+        with self.builder.if_else(is_whole, likely=True) as (if_whole, if_short):
+            with if_whole:
+                whole(self.pointer(start, LANES))
+            with if_short:
+                short(_entries(self, packet))
 
     def _widened(self, stored: Any) -> Any:
         if self.outcome.is_float:
@@ -188,16 +177,6 @@ class _Array(Emitter):
         return resize(lanes, self._stored)
 
 
-def _define_copy(function: ir.Function) -> None:
-    builder = ir.IRBuilder(function.append_basic_block())
-    target, source, count, available = function.args
-    last = builder.sub(available, _SIZE(1))
-    with cgutils.for_range(builder, count) as loop:
-        entry = builder.select(builder.icmp_signed("<", loop.index, last), loop.index, last)
-        builder.store(builder.load(builder.gep(source, [entry])), builder.gep(target, [loop.index]))
-    builder.ret_void()
-
-
 def _assigned(array: Any, index: Any, value: Any) -> Any:
     return _lanes_of(array, index) and types.none
 
@@ -209,17 +188,20 @@ type_callable(operator.setitem)(lambda _: _assigned)
 @lower_builtin(operator.getitem, types.Array, _PacketType)
 @lower_builtin(operator.getitem, types.Array, LanesType)
 def _read(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array, (index, index_type) = zip(values, signature.args, strict=True)
-    memory = _Array(context, builder, array, index_type)
-    return memory.load(index) if index_type == _PACKET else memory.gather(index)
+    array, index = zip(values, signature.args, strict=True)
+    memory = _Array(context, builder, array)
+    return memory.gather(index[0]) if index[1] == INTEGERS else memory.load(index)
 
 
 @lower_builtin(operator.setitem, types.Array, _PacketType, types.Any)
 @lower_builtin(operator.setitem, types.Array, LanesType, types.Any)
 def _write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    array, (index, index_type), value = zip(values, signature.args, strict=True)
-    memory = _Array(context, builder, array, index_type)
-    (memory.store if index_type == _PACKET else memory.scatter)(index, value)
+    array, index, value = zip(values, signature.args, strict=True)
+    memory = _Array(context, builder, array)
+    if index[1] == INTEGERS:
+        memory.scatter(index[0], value)
+    else:
+        memory.store(index, value)
     return context.get_dummy_value()
 
 
@@ -248,7 +230,7 @@ def _run_type(array: Any, first: Any) -> Any:
 def _(emit: Emitter, array: Typed, first: Typed) -> Any:
     """Load each lane's run at once, and transpose: that is four times fewer loads than gathers."""
     builder = emit.builder
-    memory = _Array(emit.context, builder, array, INTEGERS)
+    memory = _Array(emit.context, builder, array)
     if first[1] != INTEGERS:
         run = builder.load(memory.pointer(emit.cast(first, types.int64), RUN), align=1)
         return cgutils.pack_array(builder, [emit.element(run, place) for place in range(RUN)])

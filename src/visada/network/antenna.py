@@ -176,6 +176,8 @@ class Aimed(Pattern):
 
     def _turned_deg(self, azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Floats, Floats]:
         peak = self.pattern.peak_deg
+        if peak.azimuth == peak.elevation == 0:
+            return azimuth_deg, elevation_deg
         beam = Pointing(azimuth_deg=peak.azimuth, tilt_deg=-peak.elevation)
         return beam.absolute_deg(azimuth_deg, elevation_deg)
 
@@ -204,9 +206,11 @@ def off_axis_deg(azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Floats, Fl
 
 def _unit(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Floats:
     """Return a direction's unit vector: right, forward and up, or east, north and up."""
-    azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
+    azimuth = np.radians(azimuth_deg)
+    elevation = np.radians(elevation_deg)
     horizontal = np.cos(elevation)
-    return np.array([horizontal * np.sin(azimuth), horizontal * np.cos(azimuth), np.sin(elevation)])
+    parts = horizontal * np.sin(azimuth), horizontal * np.cos(azimuth), np.sin(elevation)
+    return np.array(np.broadcast_arrays(*parts))
 
 
 def _angles_deg(right: Floats, forward: Floats, up: Floats) -> tuple[Floats, Floats]:

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from statistics import fmean
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from visada.assignment.aggregate import CO_POLAR, EXACT, pair_losses, sum_by_group
@@ -14,6 +13,9 @@ from visada.planning.options import Options
 from visada.planning.payouts import mean_bits_aggregate
 from visada.planning.samples import Samples
 from visada.propagation.checks import Floats
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _MIN_LOSS_BITS_PER_HZ = 0.001  # of a victim's own mean
 _WORST_LISTED = 3
@@ -26,7 +28,7 @@ class Harm(NamedTuple):
     loss_bits_per_hz: float
 
 
-def find_conflicts(scenario: Scenario, samples: Samples, plan: Plan) -> nx.Graph:
+def find_conflicts(scenario: Scenario, samples: Samples, plan: Plan) -> "nx.Graph":
     """Return the graph of sectors by row. Losses are in bit/s/Hz, with no third sector on the air.
 
     An edge has `weight`, what the network's mean would lose if the two shared a channel and
@@ -43,6 +45,8 @@ def find_conflicts(scenario: Scenario, samples: Samples, plan: Plan) -> nx.Graph
     demand_shares = demand / (demand.sum() or 1)
     min_losses = _MIN_LOSS_BITS_PER_HZ * demand_shares
     could_harm = co_channel_losses >= min_losses[links.victim]
+
+    import networkx as nx  # slow to import, and bare maps do without it
 
     graph = nx.Graph()
     graph.add_nodes_from(range(len(plan)))

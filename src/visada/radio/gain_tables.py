@@ -50,7 +50,7 @@ def gain_table(pattern: Pattern, xpd_db: float, detail: float = 1.0) -> Floats:
     half_rows = int(_ELEVATION_ENTRIES * detail)
     azimuth_deg, elevation_deg = _entry_angles_deg(half_cols, half_rows)
     gains_db = pattern.gains_db(azimuth_deg[None, :], elevation_deg[:, None], xpd_db)
-    return np.exp(np.stack(gains_db, axis=-1).astype(np.float32) * np.float32(math.log(10) / 10))
+    return np.exp(np.stack(gains_db, axis=-1, dtype=np.float32) * np.float32(math.log(10) / 10))
 
 
 def gain_tables(patterns: Sequence[Pattern], xpd_db: float) -> list[Floats]:

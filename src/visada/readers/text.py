@@ -60,6 +60,8 @@ def numbered_lines(path: Path) -> list[Line]:
 
 def fold(text: str) -> str:
     """Return text in lower case, without accents, and with plain minus signs and spaces."""
+    if text.isascii():
+        return text.strip().lower()
     decomposed = unicodedata.normalize("NFKD", text.strip().lower())
     unaccented = "".join(char for char in decomposed if not unicodedata.combining(char))
     return unaccented.replace("−", "-").replace("–", "-")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _MIN_TREE_M = 1.0
 
 _KNOT_SPACING_M = 500.0  # a projection bends a few millimetres over this distance
 _MAX_KNOT_STRIDE = 32
+_MAX_SPOTS_KEPT = 1024
 _MAX_CELLS_READ = 16_000_000
 _MAX_MISALIGNMENT_CELLS = 0.01
 DEGREE_M = 111_320.0
@@ -46,6 +48,7 @@ class Mosaic:
     def __init__(self, tiles: Sequence[Tile], kind: Kind, near_lon: float) -> None:
         self.tiles = tuple(tiles)
         self._sheets: list[_Sheet] = []
+        self.at = lru_cache(maxsize=_MAX_SPOTS_KEPT)(self._at)
         for tile in by_priority(tiles):
             if not any(sheet.try_to_add(tile) for sheet in self._sheets):
                 self._sheets.append(_Sheet(tile, kind, near_lon))
@@ -58,7 +61,7 @@ class Mosaic:
             sheet.draw(grid, window, heights, filled)
         return heights, filled
 
-    def at(self, lon: float, lat: float) -> SpotHeight:
+    def _at(self, lon: float, lat: float) -> SpotHeight:
         """Return the height at one place. No kernel is loaded, so checking a project is quick."""
         best = _UNKNOWN_HEIGHT
         for sheet in self._sheets:

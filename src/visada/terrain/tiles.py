@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from pyproj import CRS
-from rasterio.enums import ColorInterp
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.transform import Affine
 from rasterio.warp import Resampling, reproject
 
@@ -239,7 +239,12 @@ def _parallelogram_area(rows: Floats, cols: Floats) -> float:
 
 def _read_masked(file: rasterio.DatasetReader, window: Window) -> np.ma.MaskedArray:
     """Return a window of the first band. GDAL heeds an alpha band only in 8 and 16 bits."""
-    stored = file.read(1, window=window.spans, masked=True)
+    has_one_code = file.mask_flag_enums[0] == [MaskFlags.nodata] and file.nodata.is_integer()
+    if has_one_code and "int" in file.dtypes[0]:  # GDAL would read the window again for its mask
+        codes = file.read(1, window=window.spans)
+        stored = np.ma.MaskedArray(codes, codes == int(file.nodata))
+    else:
+        stored = file.read(1, window=window.spans, masked=True)
     no_data = np.ma.getmaskarray(stored) | (stored.data == NO_DATA)
     if file.count > 1 and file.colorinterp[-1] == ColorInterp.alpha:
         no_data |= file.read(file.count, window=window.spans) == 0

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,8 @@ WATER_LEGEND = Legend(title="Water", entries=(Entry(1, "#9ec9e8", "Water"),), ex
 _HILLSHADE_FILE = RasterFile("hillshade", RasterFormat("brightness", "uint8"), ["Hillshade"])
 _WATER_FILE = RasterFile("water", RasterFormat("1 on water", "uint8", categorical=True), ["Water"])
 _MAX_CELLS = 5_000_000
+_MAX_STEP_ON_OWN_GRID = 2  # up to here, the heights that the maps have read are still in memory
+_BLOCK_CELLS = 512
 _SHADOW_GREY = 110
 _GREY_RANGE = 144  # which stops one short of 255, the value of no data
 _FULL_LIGHT = 0.85
@@ -34,34 +37,58 @@ def write_background(folder: Path, study_area: StudyArea) -> None:
     A smooth, bare Earth has no shading, and dry land has no map of water.
     """
     environment = study_area.environment
+    step = math.ceil(math.sqrt(study_area.window.size / _MAX_CELLS))
+    grid = dataclasses.replace(study_area.grid, cell=study_area.grid.cell * step)
+    window = study_area.window
+    if step > 1:
+        window = Window(*(edge // step for edge in window)).grown(1)
     elevation_model = study_area.elevation_model
     water = study_area.water
-    window = study_area.window
-    step = math.ceil(math.sqrt(window.size / _MAX_CELLS))
-    if step > 1:
-        coarse_grid = dataclasses.replace(study_area.grid, cell=study_area.grid.cell * step)
+    cells_a_side = step
+    if step > _MAX_STEP_ON_OWN_GRID:
         centre_lon, _ = study_area.centre_lon_lat
-        elevation_model = ElevationModel(environment.terrain, coarse_grid, centre_lon)
+        elevation_model = ElevationModel(environment.terrain, grid, centre_lon)
         water = Water(elevation_model, environment.land_cover, water.masts)
-        window = Window(*(edge // step for edge in window)).grown(1)
+        cells_a_side = 1
+
+    def paint(block: Window) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+        surface_m = elevation_model.read(_finer(block.grown(1), cells_a_side)).top
+        is_water = water.within(_finer(block, cells_a_side))
+        grey = _greys(_averaged(surface_m, cells_a_side), grid.cell_m)
+        return grey, is_water[::cells_a_side, ::cells_a_side]
+
+    greys = np.empty(window.shape, np.uint8)
+    is_water = np.empty(window.shape, bool)
+    blocks = list(window.blocks(_BLOCK_CELLS))
+    for block, painted in zip(blocks, study_area.run.map(None, paint, blocks), strict=True):
+        greys[block.within(window)], is_water[block.within(window)] = painted
 
     def write(path: Path, file: RasterFile, band: NDArray[np.uint8]) -> None:
         path.parent.mkdir(exist_ok=True)
-        with map_files(path.parent, elevation_model.grid, window, [file], study_area.run) as writer:
+        with map_files(path.parent, grid, window, [file], study_area.run) as writer:
             writer.write(window, {file.name: band[np.newaxis]})
 
     if environment.terrain.flat_m is None or not elevation_model.bare:
-        write(folder / HILLSHADE, _HILLSHADE_FILE, _greys(elevation_model, window))
+        write(folder / HILLSHADE, _HILLSHADE_FILE, greys)
         write_style((folder / HILLSHADE).with_suffix(".qml"), grey_style())
-    is_water = water.within(window)
     if is_water.any():
         write(folder / WATER, _WATER_FILE, is_water.astype(np.uint8))
         write_style((folder / WATER).with_suffix(".qml"), raster_style(WATER_LEGEND))
 
 
-def _greys(elevation_model: ElevationModel, window: Window) -> NDArray[np.uint8]:
-    surface_m = elevation_model.read(window.grown(1)).top
-    light = _light(surface_m, elevation_model.grid.cell_m)[1:-1, 1:-1]
+def _finer(window: Window, cells_a_side: int) -> Window:
+    return Window(*(edge * cells_a_side for edge in window))
+
+
+def _averaged(heights_m: Floats, cells_a_side: int) -> Floats:
+    offsets = np.ndindex(cells_a_side, cells_a_side)
+    parts_m = [heights_m[row::cells_a_side, col::cells_a_side] for row, col in offsets]
+    return reduce(np.add, parts_m) / len(parts_m)
+
+
+def _greys(surface_m: Floats, cell_m: float) -> NDArray[np.uint8]:
+    """Return the shading of all but a surface's rim."""
+    light = _light(surface_m, cell_m)[1:-1, 1:-1]
     grey = _SHADOW_GREY + _GREY_RANGE * np.clip(light / _FULL_LIGHT, 0, 1)
     return np.nan_to_num(grey, nan=_HILLSHADE_FILE.format.nodata).astype(np.uint8)
 

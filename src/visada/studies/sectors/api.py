@@ -1,4 +1,7 @@
-"""The three jobs on a network of sectors: plan, coverage and assign."""
+"""The three jobs on a network of sectors: plan, coverage and assign.
+
+The searches are imported where they are used, so that a map need not wait for them.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -17,12 +20,9 @@ from visada.runs.joint_project import JointProject, prepare
 from visada.runs.prepared import PreparedProject
 from visada.runs.result import Location, Result, Source, output_folder
 from visada.runs.search_request import SearchRequest, read_goal
-from visada.studies.groups.api import add_groups, choose_for_groups
-from visada.studies.links.api import assign_links, links
 from visada.studies.project_file import open_project
 from visada.studies.sectors.builder import SectorsBuilder
 from visada.studies.sectors.plan_table import write_plan
-from visada.studies.sectors.search import choose_plan
 from visada.studies.sectors.several_bands import BANDS_FOLDER, JointBuilder
 
 _MAPS = Stage("visada.studies.sectors.rehearsal", "visada.coverage.paths")
@@ -93,6 +93,8 @@ def plan(
     """
     document = open_project(project)
     if _has_only_links(document):  # links have no maps, and mostly no band
+        from visada.studies.links.api import links
+
         return links(
             project, output, table=table, report=report, threads=threads, progress=progress
         )
@@ -187,6 +189,8 @@ def assign(
     folder = output_folder(project, output)
     goal = read_goal(document, request)
     if goal.objective == "links" or (goal.objective == "bits" and _has_only_links(document)):
+        from visada.studies.links.api import assign_links
+
         return assign_links(document, folder, table, goal, request, report, run)
     network = read_project(document, run, table, replanning=True)
     prepared = prepare(network, run, coarse=goal.objective != "groups", scheduler=scheduler)
@@ -311,6 +315,9 @@ def _search(
     draft: Path, prepared: PreparedProject, goal: Goal, request: SearchRequest
 ) -> SectorsBuilder:
     """Search for a plan, and return a builder that holds it and what the search learned."""
+    from visada.studies.groups.api import add_groups, choose_for_groups
+    from visada.studies.sectors.search import choose_plan
+
     if goal.objective == "groups":
         groups_plan, margins, summary = choose_for_groups(prepared, goal, request)
         builder = SectorsBuilder(draft, prepared, groups_plan)

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
 from visada.coverage.map_specs import MapSpec
@@ -32,6 +31,9 @@ from visada.studies.sectors.results import (
 )
 from visada.writers.assumptions import models
 from visada.writers.demand import write_demand
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _POINTS_PER_SECTOR = 200  # enough to name a sector's worst interferers
 _MAX_POINTS = 100_000
@@ -72,7 +74,7 @@ class SectorsBuilder(ResultBuilder):
             samples = take_samples(prepared.area, prepared.survey, prepared.tracer, count)
         self._add_conflict_graph(find_conflicts(prepared.scenario, samples, self.plan))
 
-    def _add_conflict_graph(self, conflicts: nx.Graph) -> None:
+    def _add_conflict_graph(self, conflicts: "nx.Graph") -> None:
         self.conflicts = conflicts
         graph = conflicts.copy()
         names = {row: sector.sector for row, sector in enumerate(self._sectors)}
@@ -85,6 +87,8 @@ class SectorsBuilder(ResultBuilder):
             node.update(site=sector.site, carriers=sector.carriers)
         layer = conflict_layer(self._prepared.scenario, graph, self._outputs.wedges)
         self._outputs.overlays.insert(0, layer)
+        import networkx as nx  # slow to import, and bare maps do without it
+
         nx.write_graphml_xml(nx.relabel_nodes(graph, names), self._draft / "conflicts.graphml")
 
     def _warn_of_maps(self, warning: str) -> None:

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 import rasterio.features
 import shapely
@@ -16,6 +15,9 @@ from visada.writers import qml
 from visada.writers.features import LINE, UNSERVED, VectorLayer
 from visada.writers.geotiff import read_overview
 from visada.writers.legends import modulation_legend
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 TOWER_LINES = "subscriber_lines"
 _MAX_TOWER_LINES = 10_000
@@ -38,7 +40,7 @@ _GRADES = (
 )
 
 
-def conflict_layer(scenario: Scenario, graph: nx.Graph, wedges: VectorLayer) -> VectorLayer:
+def conflict_layer(scenario: Scenario, graph: "nx.Graph", wedges: VectorLayer) -> VectorLayer:
     """Return the conflict graph. Only the pairs that lose something under the plan are drawn."""
     names = np.array([sector.name for sector in scenario.sectors], object)
     pairs = np.array(list(graph.edges), int).reshape(-1, 2)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
 from visada.coverage.joint import JointScenario, best_of_each
@@ -15,6 +15,9 @@ from visada.runs.joint_project import JointProject
 from visada.studies.sectors.builder import SectorsBuilder
 from visada.studies.sectors.customer_table import CustomerTable
 from visada.studies.sectors.results import BandResult
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 BANDS_FOLDER = "bands"
 _MERITS = {"cost": -1, "service": 1, "throughput_mbit_s": 1, "level_dbm": 1}
@@ -55,7 +58,9 @@ def _band_result(scenario: Scenario, builder: SectorsBuilder) -> BandResult:
     )
 
 
-def _joint_conflicts(joint: JointScenario, graphs: Sequence[nx.Graph]) -> nx.Graph:
+def _joint_conflicts(joint: JointScenario, graphs: Sequence["nx.Graph"]) -> "nx.Graph":
+    import networkx as nx  # slow to import, and bare maps do without it
+
     whole = nx.Graph()
     whole.add_nodes_from(range(len(joint.sectors)))
     for part, graph in zip(joint.parts, graphs, strict=True):
