@@ -1,5 +1,6 @@
 """The terms on which a network is judged, which follow from how it stands."""
 
+import copy
 from functools import cache
 
 import numpy as np
@@ -12,10 +13,11 @@ from visada.studies.tuning.bench import Bench
 from visada.studies.tuning.keys import TuneKeys
 from visada.studies.tuning.knobs import Settings
 from visada.studies.tuning.merit import Terms
-from visada.studies.tuning.model import AIRTIME, CARRIED, DEMAND, WORTH, Model
+from visada.studies.tuning.model import AIRTIME, CARRIED, DEMAND, WORTH, Model, thinned
 from visada.studies.tuning.sample import Sample
 from visada.studies.tuning.worth import OBJECTIVE, carrier_values
 
+_ROUGH_POINTS_PER_SECTOR = 180
 _MIN_GAIN = 0.0005  # of the objective
 _MIN_GAIN_OF_SECTOR = 0.01  # of one sector's part in it, if that is less
 _MIN_VALUE = 0.05  # of the best modulation's: the scale of a network that now serves next to none
@@ -103,6 +105,19 @@ class Appraisal:
         if max_changes is not None:
             terms = terms._replace(max_changes=max_changes)
         return Bench(self.model, terms, settings)
+
+    def rough(self) -> "Appraisal":
+        """Return one on fewer points, which tries more moves in the same time.
+
+        A sector's own figures need all its points, so there is none where those are judged.
+        """
+        point_count = _ROUGH_POINTS_PER_SECTOR * len(self.model.knobs.home)
+        judges_sectors = self.balances or self._terms.by_worst_sector
+        if judges_sectors or np.count_nonzero(self.model.stakes.demand) <= point_count:
+            return self
+        rough = copy.copy(self)
+        rough.model = thinned(self.model, point_count)
+        return rough
 
     def _work_out_terms(self, sharpness: float) -> Terms:
         terms = self._terms._replace(sharpness=sharpness)

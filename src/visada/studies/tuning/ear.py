@@ -16,7 +16,7 @@ from visada.network.sector import Sector
 from visada.propagation.checks import Floats
 from visada.radio.gain_tables import Vector
 from visada.radio.path_loss import Medium, retuning_gain
-from visada.studies.tuning.hearing import NO_AIM, Hearing, Links, Points
+from visada.studies.tuning.hearing import NO_AIM, Hearing, Links, Points, hearing_of
 from visada.studies.tuning.knobs import TURN, Knobs
 from visada.studies.tuning.mast_paths import Listeners, MastPaths, all_paths
 
@@ -25,7 +25,7 @@ _MAX_MASTS = 12
 _PATHS_PER_TASK = 250_000
 _PEAK_SHARE = 0.1  # masts are ranked by what they deliver now, plus so much of what they could
 _OUT_OF_THE_RACE = 0.2  # of the present server's level
-_NEGLIGIBLE = 0.1  # of the interference that a point tolerates
+_NEGLIGIBLE = 0.02  # of the interference that a point tolerates
 _UNAVOIDABLE = 0.2  # of the interference under a random plan
 _BEARINGS_DEG = np.arange(-180, 181, 3.0)
 _ELEVATIONS_DEG = np.arange(-12, 12.1, 1.5)
@@ -60,14 +60,8 @@ class Ear:
         by_task_points, by_task_links = zip(*heard, strict=True)
         order = np.argsort(np.concatenate([each.sector for each in by_task_links]), kind="stable")
         links = Links._make(np.concatenate(f)[order] for f in zip(*by_task_links, strict=True))
-        sector_count = len(self._scenario.sectors)
-        return Hearing(
-            points=Points._make(map(np.concatenate, zip(*by_task_points, strict=True))),
-            links=links,
-            first_of_sector=offsets(np.bincount(links.sector, minlength=sector_count)),
-            first_of_point=offsets(np.bincount(links.point, minlength=starts[-1])),
-            of_point=np.argsort(links.point, kind="stable").astype(np.int32),
-        )
+        points = Points._make(map(np.concatenate, zip(*by_task_points, strict=True)))
+        return hearing_of(points, links, len(self._scenario.sectors))
 
     def _hear(self, listeners: Listeners) -> tuple[Points, Links]:
         deployment = listeners.deployment

@@ -6,7 +6,9 @@ to a sector that could serve or disturb it. The other sectors go into a floor, a
 
 from typing import NamedTuple
 
-from visada.assignment.problem import Ints
+import numpy as np
+
+from visada.assignment.problem import Ints, offsets
 from visada.propagation.checks import Floats
 
 NO_AIM = -1
@@ -44,3 +46,23 @@ class Hearing(NamedTuple):
     first_of_point: Ints
     of_point: Ints
     """The links again, in order of their point."""
+
+
+def at_points(hearing: Hearing, points: Ints) -> Hearing:
+    """Return what some of the points hear. They are given in rising order."""
+    is_kept = np.isin(hearing.links.point, points)
+    links = Links._make(field[is_kept] for field in hearing.links)
+    links.point[:] = np.searchsorted(points, links.point)
+    by_point = Points._make(field[points] for field in hearing.points)
+    return hearing_of(by_point, links, len(hearing.first_of_sector) - 1)
+
+
+def hearing_of(points: Points, links: Links, sector_count: int) -> Hearing:
+    """Index links that are in order of their sector."""
+    return Hearing(
+        points=points,
+        links=links,
+        first_of_sector=offsets(np.bincount(links.sector, minlength=sector_count)),
+        first_of_point=offsets(np.bincount(links.point, minlength=len(points.floor_mw))),
+        of_point=np.argsort(links.point, kind="stable").astype(np.int32),
+    )

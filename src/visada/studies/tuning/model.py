@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from visada.assignment.problem import Ints
+from visada.planning.samples import thin
 from visada.propagation.checks import Floats
-from visada.studies.tuning.hearing import Hearing
+from visada.studies.tuning.hearing import Hearing, at_points
 from visada.studies.tuning.knobs import CARRIER, Knobs, Settings
 from visada.studies.tuning.radios import Antennas, Radios
-from visada.studies.tuning.worth import Yardsticks
+from visada.studies.tuning.worth import OBJECTIVE, Yardsticks
 
 SERVER, AIM, RANK_MW, POINT_WORTH, POINT_AIRTIME, SIGNAL_MW, INTERFERENCE_MW = range(7)
 """The columns of a point's record. The last two repeat for each of its server's carriers."""
@@ -61,6 +62,20 @@ class State(NamedTuple):
     tallies: Floats
     """By sector, over the points that it serves."""
     journal: Journal
+
+
+def thinned(model: Model, point_count: int) -> Model:
+    """Return the model on about so many of its points, and on all the subscribers."""
+    stakes = model.stakes
+    step = stakes.demand.sum() / point_count
+    drawn, drawn_demand = thin(stakes.demand, step, np.random.default_rng(0))
+    demand = np.zeros(len(stakes.demand))
+    demand[drawn] = drawn_demand
+    kept = np.union1d(drawn, np.flatnonzero(stakes.yardstick != OBJECTIVE))
+    stakes = stakes._replace(
+        demand=demand[kept], yardstick=stakes.yardstick[kept], reserve=stakes.reserve[kept]
+    )
+    return model._replace(hearing=at_points(model.hearing, kept), stakes=stakes)
 
 
 def new_state(model: Model) -> State:

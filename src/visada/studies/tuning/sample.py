@@ -11,9 +11,9 @@ from visada.propagation.checks import Floats
 from visada.radio.terminals import Positions
 from visada.runs.prepared import PreparedProject
 
-_POINTS_PER_SECTOR = 400
+_POINTS_PER_SECTOR = 1000
 _MIN_POINTS = 12_000
-_MAX_POINTS = 150_000
+_MAX_POINTS = 120_000
 _CANDIDATES_PER_POINT = 8
 
 

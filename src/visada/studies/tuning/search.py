@@ -15,13 +15,14 @@ from visada.studies.tuning.appraisal import Appraisal
 from visada.studies.tuning.knobs import Knobs, Settings, changed_sectors
 from visada.studies.tuning.pruning import drop_to, prune
 
-_HOT = 0.04  # temperatures are in one sector's part of the objective
+_HOT = 0.08  # temperatures are in one sector's part of the objective
+_WARM = 0.005  # cooler than this, a rough sample would only be fitted to its accidents
 _COLD = 0.001
 _FROZEN = 0.0001
-_SHARPNESS = (2.5, 2.5, 3.0, 3.0, 4.0, 6.0)  # by stage; at 3, a step is about 1.5 dB wide
+_SHARPNESS = (3.0, 3.0, 3.0, 3.5, 4.0, 4.0, 5.0, 5.0)  # by stage; at 3, a step is about 1.5 dB wide
 _FINAL_SHARPNESS = 12.0
 _MAX_SECTORS_TOGETHER = 24  # with more, each chain takes a strip of the network
-_HEATS = (1.0, 10.0, 3.0, 30.0)  # chains that share all the sectors start so much hotter
+_HEATS = (1.0, 5.0, 2.0, 15.0)  # chains that share all the sectors start so much hotter
 _FRESH_TRIALS = 3
 _MAX_TRIED_IN_FULL = 5000
 
@@ -45,12 +46,15 @@ class Search:
         choices = _allowed_positions(self._knobs)
         if math.prod(map(len, choices.values())) <= _MAX_TRIED_IN_FULL:
             return self._try_everything(choices)
-        with budget.part(0.9 if self._max_changes is None else 0.45) as part:
+        with budget.part(0.7 if self._max_changes is None else 0.4) as part:
             settings = max(starts, key=lambda each: self._appraisal.bench(each).merit)
-            temperatures = np.geomspace(_HOT, _COLD, len(_SHARPNESS) + 1).tolist()
+            temperatures = np.geomspace(_HOT, _WARM, len(_SHARPNESS) + 1).tolist()
+            rough = self._appraisal.rough()
             for stage, cooling in enumerate(pairwise(temperatures)):
                 with part.part(1 / (len(_SHARPNESS) - stage)) as stage_part:
-                    settings = self._cool(settings, cooling, _SHARPNESS[stage], None, stage_part)
+                    settings = self._cool(
+                        rough, settings, cooling, _SHARPNESS[stage], None, stage_part
+                    )
         if self._max_changes is not None:
             with budget.part(0.6) as part:
                 built_up = self._build_up(max(starts, key=self.merit), self._max_changes, part)
@@ -64,10 +68,14 @@ class Search:
 
         A sample of every pixel has no accidents to fit, so there it is safe to heat them again.
         """
-        cooling = (_HOT if self._appraisal.is_complete else _COLD, _FROZEN)
-        return self.pruned(
-            self._cool(settings, cooling, self._sharpness, self._max_changes, budget)
-        )
+        appraisal = self._appraisal
+        hot = _HOT if appraisal.is_complete else _WARM
+        for cooling, share in (((hot, _COLD), 0.6), ((_COLD, _FROZEN), 1)):
+            with budget.part(share) as part:
+                settings = self._cool(
+                    appraisal, settings, cooling, self._sharpness, self._max_changes, part
+                )
+        return self.pruned(settings)
 
     def pruned(self, settings: Settings) -> Settings:
         bench = self._appraisal.bench(settings, self._sharpness, self._max_changes)
@@ -90,6 +98,7 @@ class Search:
 
     def _cool(
         self,
+        appraisal: Appraisal,
         start: Settings,
         cooling: tuple[float, float],
         sharpness: float,
@@ -97,8 +106,8 @@ class Search:
         budget: Budget,
     ) -> Settings:
         """Anneal on all chains. Return the best one's settings, or all their strips joined."""
-        hot, cold = (self._appraisal.sector_part * each for each in cooling)
-        bench_at = partial(self._appraisal.bench, sharpness=sharpness, max_changes=max_changes)
+        hot, cold = (appraisal.sector_part * each for each in cooling)
+        bench_at = partial(appraisal.bench, sharpness=sharpness, max_changes=max_changes)
         is_large = len(start) > _MAX_SECTORS_TOGETHER and max_changes is None
         strips = self._strips(budget) if is_large else [self._everyone] * budget.chains
 

@@ -101,9 +101,9 @@ class Tuner:
         origins = [terminal.origin for terminal in self._was.prepared.deployment.terminals]
         places = np.array([(origin.row, origin.col) for origin in origins])
         search = Search(self.appraisal, places, self._max_changes)
-        with budget.part(0.08) as part:
+        with budget.part(0.04) as part:
             starts = self._starts(part)
-        with budget.part(0.9) as part:
+        with budget.part(0.9 if self._promises else 0.96) as part:
             settings = search.improve(starts, part)
         with budget.part(0.6 if self._promises else 1) as part:
             replanned = list(self._replanned(settings, search, part))
