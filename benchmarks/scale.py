@@ -89,6 +89,16 @@ def masts(folder: Path) -> None:
     )
 
 
+def addresses(folder: Path) -> None:
+    """Addresses among those 256 masts, where each has more than half of them in range."""
+    project = write_network(folder / "region", scatter(256, *BOX), REGION)
+    for count in (100, 100_000):  # the first compiles the kernels
+        places = np.random.default_rng(0).uniform(*np.transpose(BOX), (count, 2))
+        np.savetxt(folder / "homes.csv", places, "%.6f", ",", header="lat,lon", comments="")
+        run = visada("coverage", project, "--subscribers", folder / "homes.csv", "--no-report")
+    print(f"{count:,} addresses among 256 masts: {run.seconds:.0f} s, {run.peak_gb:.2f} GB")
+
+
 def area(folder: Path) -> None:
     """Masts 7 km apart at 4 m, over ever more land; then one mast with a map as large."""
     km_per_degree = 111
@@ -132,6 +142,6 @@ def redraw(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for benchmark in sys.argv[1:] or ("splat", "threads", "redraw", "masts", "area"):
+    for benchmark in sys.argv[1:] or ("splat", "threads", "redraw", "masts", "addresses", "area"):
         with workspace() as scratch:
             globals()[benchmark](scratch)

@@ -1,5 +1,9 @@
-"""Whole-process times: beside GDAL's bare viewsheds, on the example, and in a city."""
+"""Whole-process times: beside GDAL's bare viewsheds, on the example, and in a city.
 
+Name some of the benchmarks, or run all.
+"""
+
+import sys
 from pathlib import Path
 from statistics import median
 
@@ -8,10 +12,12 @@ import rasterio
 from pyproj import Transformer
 from rasterio.transform import from_origin
 
-from harness import DATA, ROOT, scatter, timed, visada, workspace, write_network
+from harness import DATA, ROOT, Timed, scatter, timed, visada, workspace, write_network
 
 BOX = (34.25, 34.75), (-118.7, -118.3)
-OPTIONS = "--maps", "level,best_server,sinr", "--no-report"
+MAPS = "level,best_server,sinr"
+OPTIONS = "--maps", MAPS, "--no-report"
+ROUNDS = 3  # after a first, which compiles the kernels and warms the disk's cache
 REGION = f"""
 terrain.dem = '{DATA / "terrain/los-angeles-n34w119.tif"}'
 area = {{ range_km = 25, interference_range_km = 25, resolution_m = 30 }}
@@ -31,45 +37,56 @@ subscriber.gain_dbi = 34
 
 
 def beside_gdal(folder: Path) -> None:
+    """Time the 25 masts afresh, and then from their kept traces."""
     masts = scatter(25, *BOX)
     dem = folder / "utm.tif"
     project = write_network(folder / "region", masts, REGION)
     source = DATA / "terrain/los-angeles-n34w119.tif"
     timed("gdalwarp", "-t_srs", "EPSG:32611", "-tr", 30, 30, "-r", "bilinear", source, dem)
-    ours = []
-    theirs = []
-    for _ in range(4):  # the first round compiles the kernels and warms the disk cache
-        ours.append(visada("coverage", project, "-o", folder / "out", *OPTIONS))
-        theirs.append(sum(_viewshed(dem, *mast) for mast in masts))
-    own_s = median(run.seconds for run in ours[1:])
-    gdal_s = median(theirs[1:])
-    print(f"25 masts: {own_s:.1f} s and {ours[-1].peak_gb:.2f} GB; gdal_viewshed {gdal_s:.1f} s")
-    print(f"  ratio {own_s / gdal_s:.1f}")
+    command = "coverage", project, "-o", folder / "out", *OPTIONS
+    runs: dict[str, list[Timed]] = {"25 masts": [], "Redrawn from kept traces": []}
+    gdal_s = []
+    for _ in range(1 + ROUNDS):
+        with workspace() as cache:
+            for timings in runs.values():
+                timings.append(visada(*command, VISADA_CACHE_DIR=str(cache)))
+        gdal_s.append(sum(_viewshed(dem, *mast) for mast in masts))
+    print(f"gdal_viewshed, 25 times: {median(gdal_s[1:]):.1f} s")
+    for name, timings in runs.items():
+        print(f"{name}: {_beside(timings, gdal_s)}")
 
 
 def with_land_cover(folder: Path) -> None:
-    """Time the 25 masts with subscribers 3 m high, who all stand in their cover."""
-    covers = {
-        "no land cover": "",
-        "one class": 'land_cover.default = "suburban"',
-        "a 10 m map": f"land_cover = {{ map = '{_patchwork(folder)}', legend = 'worldcover' }}",
+    """Time the 25 masts with a 10 m map of land cover, and with the uplink's S/(N+I) too.
+
+    Subscribers 3 m high stand in their cover, and on more of their paths the Earth's bulge counts.
+    """
+    cover = f"land_cover = {{ map = '{_patchwork(folder)}', legend = 'worldcover' }}\n"
+    uplink = "subscriber.power_dbm = 24\n"
+    variants = {
+        "Plain": ("", MAPS),
+        "With land cover": (cover, MAPS),
+        "With land cover and the uplink": (cover + uplink, f"{MAPS},sinr_up"),
+        "The same, 3 m high": (f"{cover}{uplink}subscriber.height_m = 3", f"{MAPS},sinr_up"),
     }
-    cpu_s: dict[str, list[float]] = {name: [] for name in covers}
-    for _ in range(4):
-        for name, keys in covers.items():
-            region = f"{REGION}subscriber.height_m = 3\n{keys}"
-            project = write_network(folder / "region", scatter(25, *BOX), region)
-            run = visada("coverage", project, "-o", folder / "out", *OPTIONS)
-            cpu_s[name].append(run.cpu_seconds)
-    bare_s = min(cpu_s["no land cover"])
-    for name, times_s in cpu_s.items():
-        print(f"25 masts, {name}: {min(times_s):.1f} s of CPU, {min(times_s) / bare_s - 1:+.0%}")
+    runs: dict[str, list[Timed]] = {name: [] for name in variants}
+    for _ in range(1 + ROUNDS):
+        for name, (keys, maps) in variants.items():
+            project = write_network(folder / "region", scatter(25, *BOX), REGION + keys)
+            runs[name].append(visada("coverage", project, "--maps", maps, "--no-report"))
+    plain_s = [run.seconds for run in runs["Plain"]]
+    for name, timings in runs.items():
+        print(f"{name}: {_beside(timings, plain_s)}")
 
 
 def example(folder: Path) -> None:
     command = ("plan", ROOT / "examples/los-angeles", "-o", folder / "example")
     first, later = (visada(*command, NUMBA_CACHE_DIR=str(folder / "kernels")) for _ in range(2))
-    print(f"Example: {later.seconds:.1f} s; compiling adds {first.seconds - later.seconds:.0f} s")
+    added_s = first.seconds - later.seconds
+    print(
+        f"Example: {later.seconds:.1f} s; compiling adds {added_s:.1f} s, "
+        f"which is {added_s / later.seconds:.1f} times that"
+    )
 
 
 def city(folder: Path) -> None:
@@ -81,6 +98,15 @@ def city(folder: Path) -> None:
     project = write_network(folder / "city", scatter(8, lats, lons), CITY, height_m=15)
     run = visada("coverage", project, "-o", folder / "city-out")
     print(f"Bilbao, 8 masts at 2.5 m, all maps and the report: {run.seconds:.1f} s")
+
+
+def _beside(runs: list[Timed], yardsticks_s: list[float]) -> str:
+    """Describe all runs but the first. Each is set against the yardstick of its own round."""
+    _, *ratios = (run.seconds / each for run, each in zip(runs, yardsticks_s, strict=True))
+    return (
+        f"{median(run.seconds for run in runs[1:]):.1f} s, {runs[-1].peak_gb:.2f} GB; "
+        f"{median(ratios):.2f} times ({min(ratios):.2f} to {max(ratios):.2f})"
+    )
 
 
 def _patchwork(folder: Path) -> Path:
@@ -104,6 +130,6 @@ def _viewshed(dem: Path, lat: float, lon: float) -> float:
 
 
 if __name__ == "__main__":
-    for benchmark in (beside_gdal, with_land_cover, example, city):
+    for benchmark in sys.argv[1:] or ("beside_gdal", "with_land_cover", "example", "city"):
         with workspace() as scratch:
-            benchmark(scratch)
+            globals()[benchmark](scratch)

@@ -72,8 +72,17 @@ def _visada(
     """
 
 
+def _do_without_pandas(words: list[str]) -> None:
+    """Keep pyogrio from importing it where only layers are written. That would take 0.3 s."""
+    uses_dask = any(word.startswith("--scheduler") for word in words)
+    if words[:1] in (["coverage"], ["plan"]) and not uses_dask:
+        for name in ("pandas", "geopandas"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+
+
 def main() -> None:
     gc.set_threshold(1_000_000)  # the usual threshold makes imports, and the exit, a fifth slower
+    _do_without_pandas(sys.argv[1:])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Windows' code pages lack letters of the help
     try:

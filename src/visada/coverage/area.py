@@ -169,7 +169,7 @@ class ServiceArea:
         run = self.deployment.run
         scenario = self.deployment.scenario
         if by_block is None:
-            by_block = run.map("Reading the terrain", self.look, self.windows)
+            by_block = self._look_at_all()
         blocks = list(by_block)
         totals = AreaTotals._make(np.sum(blocks, axis=0).tolist())
         if totals.missing_km2:
@@ -191,6 +191,15 @@ class ServiceArea:
             self._warn_of_uncounted_points(totals.demand)
         warn_of_clear_view(scenario, scenario.subscriber.height_m, run)
         return totals
+
+    def _look_at_all(self) -> list[AreaTotals]:
+        """Neighbouring blocks wait for the same terrain, so the threads start far apart."""
+        run = self.deployment.run
+        stretch = math.ceil(len(self.windows) / run.threads)
+        turns = sorted(range(len(self.windows)), key=lambda number: number % stretch)
+        windows = [self.windows[number] for number in turns]
+        totals = dict(zip(windows, run.map("Reading the terrain", self.look, windows), strict=True))
+        return [totals[window] for window in self.windows]
 
     def _not_to_serve(self, water: NDArray[np.bool_], demand: Floats) -> NDArray[np.bool_]:
         """Return the water that is no area to serve. A point of demand is a fact, even there."""

@@ -1,5 +1,6 @@
 """What knows the paths from the masts; and for the cells of the grid, their cached sweeps."""
 
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from visada.coverage.deployment import Deployment, PlacedMast
 from visada.propagation.checks import Floats
 from visada.radio.terminals import Positions
 from visada.terrain import layout
-from visada.terrain.cache import CachedTrace, Parts, TraceCache, traces_with_margin
+from visada.terrain.cache import CachedTrace, CellRuns, Parts, TraceCache, traces_with_margin
 from visada.terrain.grid import Window
 from visada.terrain.path_code import Codes
 from visada.terrain.sweep import MARGIN, sweep
@@ -79,14 +80,23 @@ class CellTracer(Tracer):
         self.traced = sum(trace.codes.fresh for trace in traces)
         """How many masts were swept in this run, and not found in the cache."""
         self._by_mast = dict(zip(deployment.masts, traces, strict=True))
+        self._latest = threading.local()
 
     def codes(self, mast: PlacedMast, receivers: Positions) -> Codes:
-        return self._by_mast[mast].codes.at(receivers.row, receivers.col)
+        return self._by_mast[mast].codes.at(self._runs_of(receivers))
 
     def unblocked(self, mast: PlacedMast, receivers: Positions) -> Floats:
         chances = self._by_mast[mast].chances
         assert chances
-        return chances.at(receivers.row, receivers.col) / _CERTAIN
+        return chances.at(CellRuns.of(receivers.row, receivers.col)) / _CERTAIN
+
+    def _runs_of(self, receivers: Positions) -> CellRuns:
+        """Return the receivers' cells. A thread asks about the same ones for mast after mast."""
+        latest = self._latest
+        if getattr(latest, "receivers", None) is not receivers:
+            latest.runs = CellRuns.of(receivers.row, receivers.col)
+            latest.receivers = receivers
+        return latest.runs
 
 
 class Sweeper:

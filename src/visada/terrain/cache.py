@@ -18,10 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from filelock import BaseFileLock, FileLock, Timeout
 
-from visada.compiled import kernel
+from visada.compiled import kernel, unsigned
 from visada.errors import InputError, VisadaError
-from visada.lanes.arithmetic import LANES, anywhere, lane_numbers, where
-from visada.lanes.memory import packet
 from visada.propagation.checks import Floats
 from visada.running import Run
 from visada.source_digest import package_digest
@@ -36,6 +34,23 @@ _CLOCK_SLACK_S = 0.1  # a file's time is coarser than the clock's
 _CHUNK_BYTES = 1 << 20
 
 
+class CellRuns(NamedTuple):
+    """Some cells, as runs of neighbours in a row. A block's cells are looked up in many traces."""
+
+    row: np.ndarray
+    col: np.ndarray
+    """Those two are of each run's first cell."""
+    first: np.ndarray
+    """Where each run starts among the cells, and where the last one ends."""
+
+    @classmethod
+    def of(cls, rows: Floats, cols: Floats) -> "CellRuns":
+        starts_run = np.ones(len(rows), bool)
+        starts_run[1:] = (rows[1:] != rows[:-1]) | (cols[1:] != cols[:-1] + 1)
+        first = np.flatnonzero(starts_run)
+        return cls(rows[first].astype(int), cols[first].astype(int), np.r_[first, len(rows)])
+
+
 class CachedTrace(NamedTuple):
     """One mast's values over a window, on disk."""
 
@@ -44,33 +59,30 @@ class CachedTrace(NamedTuple):
     fresh: bool
     """Whether this run traced it, and did not find it there."""
 
-    def at(self, rows: Floats, cols: Floats) -> Codes:
+    def at(self, cells: CellRuns) -> Codes:
         """Return the values of some cells. Those outside the window are unknown."""
-        values = np.empty(len(rows), np.uint16)
+        values = np.full(cells.first[-1], UNKNOWN, np.uint16)
         try:
             with self.path.open("rb") as file:
                 mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             trace = np.frombuffer(mapped, np.uint16).reshape(self.window.shape)
-            _gather(trace, self.window.top, self.window.left, rows, cols, values)
+            _copy_runs(trace, self.window, cells, values)
         except (OSError, ValueError) as error:
             raise VisadaError(f"{self.path}: the trace was removed midway. Run again.") from error
         return values
 
 
 @kernel
-def _gather(trace: Codes, top: int, left: int, rows: Floats, cols: Floats, values: Codes) -> None:
-    height, width = trace.shape
-    for start in range(0, len(values), LANES):
-        n = packet(start, len(values))
-        row = int(rows[n]) - top
-        col = int(cols[n]) - left
-        inside = (row >= 0) & (row < height) & (col >= 0) & (col < width)
-        cell = where(inside, row * width + col, 0)
-        if anywhere(cell != cell[0] + lane_numbers()):
-            codes = trace[cell]
-        else:  # neighbours in a row, as most are
-            codes = trace[packet(cell[0], trace.size)]
-        values[n] = where(inside, codes, UNKNOWN)
+def _copy_runs(trace: Codes, window: Window, cells: CellRuns, values: Codes) -> None:
+    for run in range(len(cells.row)):
+        if not window.top <= cells.row[run] < window.bottom:
+            continue
+        line = trace[cells.row[run] - window.top]
+        to_col = cells.col[run] - window.left - cells.first[run]
+        for n in range(
+            max(cells.first[run], -to_col), min(cells.first[run + 1], len(line) - to_col)
+        ):
+            values[unsigned(n)] = line[unsigned(n + to_col)]
 
 
 class TraceCache:
@@ -175,7 +187,8 @@ def _write(path: Path, window: Window, parts: Parts) -> None:
     with path.open("wb") as file:
         for part, values in parts:
             col = part.left - window.left
-            for row, line in enumerate(values, part.top - window.top):
+            lines = values if part.shape[1] < width else [np.ascontiguousarray(values)]
+            for row, line in enumerate(lines, part.top - window.top):
                 file.seek((row * width + col) * values.itemsize)
                 file.write(line.data)
 

@@ -101,7 +101,8 @@ class ElevationModel:
         heights = HeightWindow(ground, roof, top, np.empty(window.shape, np.uint8), trees)
         for square in window.tiles(_SQUARE_CELLS):
             part = square.overlap(window)
-            for target, source in zip(heights.layers, self._square(square).layers, strict=True):
+            layers = zip(heights.layers, self._square(square).layers, strict=True)
+            for target, source in {id(layer[0]): layer for layer in layers}.values():  # each once
                 target[part.within(window)] = source[part.within(square)]
         return heights
 
