@@ -63,6 +63,52 @@ def test_a_compiled_ray_equals_the_plain_path(seed, relief_m, cell_m, ghz):
         assert needed_m == pytest.approx(foot + 10 + plain.rise_to_clear_m(0.58)[1], abs=0.01)
 
 
+@given(
+    st.integers(0, 999),
+    st.sampled_from([0, 3, 60]),
+    st.sampled_from([5, 30, 500]),
+    st.sampled_from([1, 6, 60]),
+)
+def test_a_swept_cell_that_lies_on_a_ray_equals_the_plain_path(seed, relief_m, cell_m, ghz):
+    """From a cell's centre, a ray passes through the centres of these cells."""
+    rng = np.random.default_rng(seed)
+    heights = heights_of(hills(seed, 133, relief_m), 8 * (rng.random((133, 133)) < 0.02))
+    origin = origin_of(66, 66, heights.ground[66, 66], cell_m=cell_m, ghz=ghz)
+    codes = sweep(heights, origin, heights.ground, 10, 1e6)
+    for _ in range(15):
+        step = rng.permutation([rng.choice([-4, 4]), rng.integers(-4, 5)])
+        cell = tuple(66 + step * rng.integers(1, 17))
+        foot = float(heights.ground[cell])
+        plain = cut_profile(heights, origin, *cell, foot + 10, foot)
+        expected_db = min(plain.diffraction_db, 327.66)
+        assert diffraction_db(codes[cell]) == pytest.approx(expected_db, abs=0.02, rel=0.001)
+        assert has_line_of_sight(codes[cell]) == (plain.clearances.min() >= 0.58)
+
+
+@pytest.mark.parametrize(("gap_cells", "is_bridged"), [(1, True), (6, False)])
+def test_sweeps_and_rays_bridge_only_a_narrow_gap(gap_cells, is_bridged):
+    ground = np.zeros((41, 41))
+    ground[:, 25 : 25 + gap_cells] = np.nan
+    heights = heights_of(ground)
+    origin = origin_of(20.3, 10.4, 0)
+    codes = sweep(heights, origin, heights.ground, 10, 1e5)
+    rays, _ = trace_points(heights, origin, [17.0, 17.0], [22.0, 36.0], [10.0, 10.0], [0.0, 0.0])
+    assert list(is_known(rays)) == list(is_known(codes[17, [22, 36]])) == [True, is_bridged]
+    assert not is_known(codes[:, 25]).any()
+
+
+def test_a_clear_height_over_the_ceiling_is_the_ceiling():
+    """A 40 m wall stands halfway, so from 30 m the clear line ends at 50 m, plus the bulge."""
+    built = np.zeros((9, 100))
+    built[:, 44] = 40
+    heights = heights_of(np.zeros((9, 100)), built)
+    origin = origin_of(4, 4, 0, clearance=0)
+    ends = np.tile([[4.0], [84.0], [10.0], [0.0]], 3)
+    _, clear_m = trace_points(heights, origin, *ends, np.array([np.inf, 60, 45]))
+    bulge_m = 2 * 1200**2 / (2 * origin.earth_radius_m)
+    assert clear_m == pytest.approx([50 + bulge_m, 50 + bulge_m, 45], abs=0.001)
+
+
 def test_rough_land_with_a_one_cell_ridge():
     ground = hills(1, 1300, 12)
     ground[:, 700] += 35

@@ -27,7 +27,7 @@ from visada.terrain.origin import Origin, metres, square_metres
 from visada.terrain.path_code import (
     Codes,
     diffraction_db,
-    diffraction_gain,
+    diffraction_gain_bound,
     has_line_of_sight,
     is_known,
 )
@@ -186,7 +186,8 @@ def _choose(
             wanted.in_sight[n] |= is_clear
         if len(wanted.floor_mw):
             floor_mw = wanted.floor_mw[n]
-            bound_mw = at_1_m_mw * diffraction_gain(code) / max(distance_m2, SHORTEST_PATH_M**2)
+            spreading = 1 / max(single(distance_m2), SHORTEST_PATH_M**2)
+            bound_mw = at_1_m_mw * float(diffraction_gain_bound(code) * spreading)
             if len(wanted.aims):
                 may_matter = counts & ~is_clear & (bound_mw >= _TRIFLE_OF_BUDGET * floor_mw)
                 if anywhere(may_matter):

@@ -1,4 +1,5 @@
 """Lanes to and from contiguous arrays, which are indexed as if flat. No bound is checked.
+No index counts from the end.
 
 `array[packet]` is neighbouring entries, and `array[lanes]` is any entries. Both can be assigned to.
 `lanes[n]` is one lane, as a plain number.
@@ -112,7 +113,7 @@ class _Array(Emitter):
 
     def pointer(self, index: Any, count: int = 0) -> Any:
         """Return the address of an entry, or of a vector of `count` entries from there."""
-        entry = self.builder.gep(self._data, [index])
+        entry = self.builder.gep(self._data, [self.builder.zext(index, _SIZE)])
         if not count:
             return entry
         return self.builder.bitcast(entry, ir.VectorType(self._element, count).as_pointer())

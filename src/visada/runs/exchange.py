@@ -77,11 +77,12 @@ class Exchange:
         listed = read_manifest(folder / self._manifest)
         staying = {name: entry for name, entry in listed.items() if self._stays(name)}
         unlisted = {name: Entry() for name in self._new if (folder / name).is_file()}
-        leaving = [
-            OldFile(name, entry, entry.is_untouched(folder / name))
-            for name, entry in (unlisted | listed).items()
-            if name not in staying
-        ]
+        old = unlisted | listed
+
+        def examine(name: str) -> OldFile:
+            return OldFile(name, old[name], old[name].is_untouched(folder / name))
+
+        leaving = list(run.map(None, examine, [name for name in old if name not in staying]))
         saved = [file for file in leaving if not self._is_own(file)]
         pushed_out = earlier.surplus(folder, saved, self._inputs)
         place = earlier.next_place(folder)
@@ -89,7 +90,7 @@ class Exchange:
         for notice in earlier.notices(folder, place, saved, pushed_out):
             run.warn(notice)
         renew_warnings(self._draft / self._summary, run)
-        write_manifest(self._draft / self._manifest, staying | self._new_entries())
+        write_manifest(self._draft / self._manifest, staying | self._new_entries(run))
 
         deleted = [file.name for file in (*leaving, *pushed_out) if file not in saved]
         departures = [*self._saving(saved, place), *self._deleting(deleted)]
@@ -105,8 +106,9 @@ class Exchange:
     def _is_own(self, file: OldFile) -> bool:
         return file.untouched and file.entry.command == self._command
 
-    def _new_entries(self) -> Manifest:
-        return {name: Entry.of(self._draft / name, self._command) for name in self._new}
+    def _new_entries(self, run: Run) -> Manifest:
+        entries = run.map(None, lambda name: Entry.of(self._draft / name, self._command), self._new)
+        return dict(zip(self._new, entries, strict=True))
 
     def _saving(self, files: list[OldFile], place: str) -> Iterator[Move]:
         if not files:

@@ -216,6 +216,7 @@ class ElevationModel:
         if all(tile.lies_on(self.grid) for tile in self.terrain.dem):
             return 0.0
         neighbours_m = padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]
-        curvature_m = np.nan_to_num(4 * padded[1:-1, 1:-1] - neighbours_m)
+        curvature_m = 4 * padded[1:-1, 1:-1] - neighbours_m
+        curvature_m[np.isnan(curvature_m)] = 0
         cap_m = self.grid.cell_m / 15
         return np.clip(curvature_m / 16, -cap_m, cap_m)

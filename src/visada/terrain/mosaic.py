@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from visada.compiled import inlined, kernel
+from visada.compiled import inlined, kernel, unsigned
 from visada.propagation.checks import Floats
 from visada.terrain.grid import WGS84, Grid, Window, transformer, wrapped_deg
 from visada.terrain.tiles import NO_DATA, Tile, apply, cell_steps
@@ -238,6 +238,7 @@ def _plain_bilinear(heights: Floats, row: float, col: float) -> float:
 
 
 bilinear = kernel(_plain_bilinear)
+_inlined_bilinear = inlined(_plain_bilinear)
 
 
 @kernel
@@ -257,26 +258,25 @@ def _resample(
     Only every `stride`th row and column, the knots, has been projected into the source. The cells
     between them find their positions by interpolation.
     """
-    row = col = row_step = col_step = 0.0
     for i in range(heights.shape[0]):
-        for j in range(heights.shape[1]):
-            if j % stride == 0:
-                row, row_step = _position_and_step(knot_rows, stride, i, j)
-                col, col_step = _position_and_step(knot_cols, stride, i, j)
-            else:
-                row += row_step
-                col += col_step
-            is_known = not math.isnan(heights[i, j])
-            if is_known and not filled[i, j]:
-                continue
-            closest = int(row + 0.5), int(col + 0.5)
-            if is_known and (voids[closest] or math.isnan(source[closest])):
-                continue
-            filled[i, j] = voids[closest]
-            if nearest or math.isnan(source[closest]):
-                heights[i, j] = source[closest]
-            else:
-                heights[i, j] = bilinear(source, row, col)
+        for knot_j in range(0, heights.shape[1], stride):
+            first_row, row_step = _position_and_step(knot_rows, stride, i, knot_j)
+            first_col, col_step = _position_and_step(knot_cols, stride, i, knot_j)
+            for steps in range(min(stride, heights.shape[1] - knot_j)):
+                cell = unsigned(i), unsigned(knot_j + steps)
+                row = first_row + steps * row_step
+                col = first_col + steps * col_step
+                is_known = not math.isnan(heights[cell])
+                if is_known and not filled[cell]:
+                    continue
+                closest = unsigned(row + 0.5), unsigned(col + 0.5)
+                if is_known and (voids[closest] or math.isnan(source[closest])):
+                    continue
+                filled[cell] = voids[closest]
+                if nearest or math.isnan(source[closest]):
+                    heights[cell] = source[closest]
+                else:
+                    heights[cell] = _inlined_bilinear(source, row, col)
 
 
 @inlined

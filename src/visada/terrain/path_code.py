@@ -4,12 +4,14 @@ That loss includes what foliage takes. Only this module knows that layout. Its f
 arrays in Python, and scalars in kernels.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from visada.compiled import formula
+from visada.lanes.arithmetic import single
 
 Codes = NDArray[np.uint16]
 
@@ -20,6 +22,7 @@ UNOBSTRUCTED = 1
 
 _STEPS_PER_DB = 100
 _MAX_STEPS = (UNKNOWN >> 1) - 1
+_MAX_STEPS_IN_32_BITS = 220 * _STEPS_PER_DB  # which leaves room for the spreading
 _LOSSES_DB = np.r_[np.arange(_MAX_STEPS + 1) / _STEPS_PER_DB, 0]  # the last is for UNKNOWN
 _GAINS = 10 ** (-_LOSSES_DB / 10)
 
@@ -50,3 +53,10 @@ def diffraction_db(code: Any) -> Any:
 def diffraction_gain(code: Any) -> Any:
     """Return the share of the power that `diffraction_db` leaves, from a table for hot loops."""
     return _GAINS[code >> 1]
+
+
+@formula
+def diffraction_gain_bound(code: Any) -> Any:
+    """Return, for lanes of known paths, a share in 32 bits that `diffraction_gain` stays under."""
+    steps = single(min(code >> 1, _MAX_STEPS_IN_32_BITS))
+    return 1.0001 * np.exp(steps * (-math.log(10) / (10 * _STEPS_PER_DB)))
