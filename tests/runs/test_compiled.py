@@ -42,7 +42,7 @@ def package(tmp_path):
     """Return a copy of the compiler's own modules, with a kernel that reaches over two files."""
     folder = tmp_path / "visada"
     folder.mkdir()
-    for name in ("compiled.py", "source_digest.py"):
+    for name in ("compiled.py", "pipelines.py", "source_digest.py"):
         shutil.copy(Path(visada.__file__).with_name(name), folder)
     for name, text in {"__init__.py": "", **MODULES}.items():
         (folder / name).write_text(text)

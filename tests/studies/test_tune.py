@@ -147,6 +147,17 @@ def test_moves_follow_the_real_pixels(tmp_path, goal, sectors):
     assert bench.objective == pytest.approx(real, rel=0.004)
 
 
+def test_a_model_on_fewer_points_judges_each_of_them_as_the_whole_does(tmp_path):
+    network(tmp_path, FACING, **(SMALL | {"area": {"resolution_m": 50}}))
+    appraisal = tuner_of(tmp_path, Goal(), TuneKeys()).appraisal
+    rough = appraisal.rough()
+    home = appraisal.model.knobs.home
+    whole, part = appraisal.bench(home), rough.bench(home)
+    assert len(part.state.records) == pytest.approx(3 * 180, abs=3)
+    assert set(map(bytes, part.state.records)) <= set(map(bytes, whole.state.records))
+    assert part.objective == pytest.approx(whole.objective, rel=0.05)  # 540 points' own scatter
+
+
 def test_a_beam_goes_to_its_only_customers(tmp_path):
     # By pencil: 30 m over them and 245 m away is 7° down, and they bear 20° to the right.
     area = homes(tmp_path, [moved(20, 245)], [5]) | {"resolution_m": 5, "range_km": 0.3}

@@ -16,7 +16,7 @@ from visada.network.antenna import Aimed
 from visada.network.radio import Subscriber
 from visada.network.sector import AntennaPosition, NamedPosition
 from visada.propagation.checks import Floats
-from visada.radio.gain_tables import envelope_of, gain_table, gain_tables
+from visada.radio.gain_tables import gain_envelope, gain_table, gain_tables
 from visada.radio.path_loss import Medium
 from visada.radio.terminals import Terminal, Terminals
 from visada.running import Run
@@ -227,5 +227,6 @@ class Deployment(StudyArea):
 def _subscriber_antenna(scenario: Scenario) -> SubscriberAntenna:
     subscriber = scenario.subscriber
     gain = 10 ** ((subscriber.antenna.gain_dbi - subscriber.loss_db) / 10)
-    table = gain_table(Aimed(subscriber.antenna.pattern), scenario.band.xpd_db)
-    return SubscriberAntenna(gain, table, envelope_of(table))
+    aimed = Aimed(subscriber.antenna.pattern)
+    xpd_db = scenario.band.xpd_db
+    return SubscriberAntenna(gain, gain_table(aimed, xpd_db), gain_envelope(aimed, xpd_db))

@@ -61,8 +61,10 @@ def gain_tables(patterns: Sequence[Pattern], xpd_db: float) -> list[Floats]:
     return [tables[pattern] for pattern in patterns]
 
 
-def envelope_of(table: Floats) -> Floats:
+@lru_cache(maxsize=16)
+def gain_envelope(pattern: Pattern, xpd_db: float) -> Floats:
     """Return the most co-polar gain at or beyond each off-axis angle, by its squared cosine."""
+    table = gain_table(pattern, xpd_db)
     azimuth_deg, elevation_deg = _entry_angles_deg(table.shape[1] // 2, table.shape[0] // 2)
     cosines = np.cos(np.radians(elevation_deg))[:, None] * np.cos(np.radians(azimuth_deg))
     widened = np.cos(np.minimum(np.arccos(cosines) + _ENTRY_REACH_RAD, np.pi))

@@ -21,6 +21,7 @@ from visada.running import Run
 from visada.terrain.grid import Grid, Window
 from visada.terrain.rasters import OWN_RASTER_TAG
 
+_SMALL_TILE_CELLS = 128
 _CACHE_BYTES = 128 * 2**20
 _MAX_PLAIN_DRAFT_PIXELS = 30_000_000  # a larger draft is compressed, to spare the disk
 
@@ -115,8 +116,8 @@ def _open_draft(
         dtype=raster.format.dtype,
         nodata=raster.format.nodata,
         tiled=True,
-        blockxsize=BLOCK_CELLS,
-        blockysize=BLOCK_CELLS,
+        blockxsize=_tile_cells(window),
+        blockysize=_tile_cells(window),
         bigtiff="YES",
         compress=_draft_compression(window),
         zstd_level=1,
@@ -134,6 +135,7 @@ def _finish(folder: Path, window: Window, raster: RasterFile) -> None:
             draft,
             folder / f"{raster.name}.tif",
             driver="COG",
+            blocksize=_tile_cells(window),
             compress="DEFLATE",
             level=1,
             predictor="YES" if raster.format.dtype == "float32" else "NO",
@@ -141,6 +143,11 @@ def _finish(folder: Path, window: Window, raster: RasterFile) -> None:
             bigtiff="IF_SAFER",
         )
     draft.unlink()
+
+
+def _tile_cells(window: Window) -> int:
+    """Return the side of a file's tiles. A small map has one, which need not be mostly empty."""
+    return _SMALL_TILE_CELLS if max(window.shape) <= _SMALL_TILE_CELLS else BLOCK_CELLS
 
 
 def _draft_compression(window: Window) -> str:

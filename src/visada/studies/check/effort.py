@@ -10,8 +10,8 @@ from visada.studies.check.results import Effort
 _START_S = 3.0
 _REPORT_S = 4.0
 _TRACE_S_PER_CELL = 70e-9
-_LEVELS_S_PER_CELL = 110e-9
-_MAPS_S_PER_PIXEL = 1.2e-6
+_LEVELS_S_PER_CELL = 60e-9
+_MAPS_S_PER_PIXEL = 0.8e-6
 
 _BASE_BYTES = 450e6
 _BYTES_PER_THREAD = 100e6
