@@ -153,7 +153,7 @@ def test_a_model_on_fewer_points_judges_each_of_them_as_the_whole_does(tmp_path)
     rough = appraisal.rough()
     home = appraisal.model.knobs.home
     whole, part = appraisal.bench(home), rough.bench(home)
-    assert len(part.state.records) == pytest.approx(3 * 180, abs=3)
+    assert len(part.state.records) == pytest.approx(3 * 180, rel=0.05)  # a few are drawn twice
     assert set(map(bytes, part.state.records)) <= set(map(bytes, whole.state.records))
     assert part.objective == pytest.approx(whole.objective, rel=0.05)  # 540 points' own scatter
 

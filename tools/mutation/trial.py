@@ -96,13 +96,13 @@ def _plant(import_name: str, code: CodeType) -> None:
 
 def _guard_kernel_cache(stale: Collection[tuple[str, str]]) -> None:
     """Compile the stale kernels anew, and let no faulty kernel reach the disk."""
-    load = FunctionCache.load_overload
+    load = FunctionCache._load_overload
 
     def load_unless_stale(cache: Any, *arguments: Any) -> Any:
         kernel = cache._py_func.__module__, cache._py_func.__name__
         return None if kernel in stale else load(cache, *arguments)
 
-    FunctionCache.load_overload = load_unless_stale  # type: ignore[assignment]
+    FunctionCache._load_overload = load_unless_stale  # type: ignore[assignment]
     FunctionCache.save_overload = lambda *_: None  # type: ignore[assignment]
 
 

@@ -91,7 +91,7 @@ def load_all(
     copy_into(loading.loads, loading.trial_loads)
 
 
-@kernel
+@inlined
 def load_move(
     aggregate: Aggregate, layout: Layout, tables: Tables, loading: Loading, move: Move, size: int
 ) -> tuple[int, int]:
@@ -151,7 +151,7 @@ def _leak(
     return crossing(tables, source_value, victim_value), share
 
 
-@kernel
+@inlined
 def _reload(
     aggregate: Aggregate, layout: Layout, tables: Tables, loading: Loading, carrier: int
 ) -> int:

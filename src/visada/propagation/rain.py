@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from visada.errors import InputError, suggest
 from visada.propagation.checks import Floats, require_between
 from visada.propagation.rain_per_km import rain_coefficients
 
@@ -158,6 +159,8 @@ class Rain:
 
     def _curve(self, distance_m: ArrayLike) -> FadeCurve:
         distance_km = np.asarray(distance_m, dtype=float) / 1000
+        if self.model not in RAIN_MODELS:
+            raise InputError(f'model is "{self.model}". {suggest(self.model, RAIN_MODELS)}')
         return RAIN_MODELS[self.model](self, distance_km)
 
 

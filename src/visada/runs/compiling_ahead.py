@@ -27,8 +27,11 @@ class Stage(NamedTuple):
 
 @contextmanager
 def compiling_ahead(run: Run, *stages: Stage) -> Iterator[None]:
-    """Start the helpers if the terrain's kernels turn out not to be compiled. They end with it."""
-    to_come = set(stages) if run.threads > 1 and _is_python(sys.executable) else set()
+    """Start helpers if the terrain's kernels turn out not to be compiled. They end with the job.
+
+    Each spare core takes one of the stages, which are given with the slowest to compile first.
+    """
+    to_come = set(stages[: run.threads - 1]) if _is_python(sys.executable) else set()
     helpers: dict[Stage, subprocess.Popen[bytes]] = {}
 
     def before_compiling(module: str) -> None:

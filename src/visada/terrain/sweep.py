@@ -129,7 +129,7 @@ def _write_codes(lines: tuple[int, int], walk: Walk, codes: Codes) -> None:
         codes[walk.receivers.cell[at]] = walk.code[at]
 
 
-@kernel
+@inlined
 def _add_trees(
     land: _Land,
     origin: Origin,

@@ -119,7 +119,7 @@ def plan(
         builder.add_buildings()
         return builder
 
-    with staged(folder, network.inputs, run, "plan") as draft, compiling_ahead(run, _MAPS, _SEARCH):
+    with staged(folder, network.inputs, run, "plan") as draft, compiling_ahead(run, _SEARCH, _MAPS):
         builder = _in_every_band(draft, prepared, build, specs, report=report)
         write_plan(draft / "plan.csv", network, prepared.scenario, builder.plan)
         return Result(folder=folder, summary=builder.finish(report=report, kmz=kmz))
@@ -197,7 +197,7 @@ def assign(
     refuse_overwrite(folder / "plan.csv", network.inputs)
     with (
         staged(folder, network.inputs, run, "assign") as draft,
-        compiling_ahead(run, _MAPS, _SEARCH),
+        compiling_ahead(run, _SEARCH, _MAPS),
     ):
         build = partial(_search, goal=goal, request=request)
         builder = _in_every_band(draft, prepared, build, specs=(), report=report)

@@ -104,6 +104,8 @@ def _read_cells(path: Path, section: str, general: _General) -> _Network:
             site, _, demand, *optional = fields
             carriers = whole_number(demand)
             locally_blocked = [whole_number(word) for word in _keys(optional).get("LBC", [])]
+        if name in network.cells:
+            raise InputError(f"{path}: there are two cells named {name}. Rename one.")
         cell = len(network.demand)
         network.cells[name] = cell
         cells_by_site[site.strip()].append(cell)
