@@ -70,7 +70,7 @@ def with_land_cover(folder: Path) -> None:
         "The same, 3 m high": (f"{cover}{uplink}subscriber.height_m = 3", f"{MAPS},sinr_up"),
     }
     runs: dict[str, list[Timed]] = {name: [] for name in variants}
-    for _ in range(1 + ROUNDS):
+    for _ in range(2):
         for name, (keys, maps) in variants.items():
             project = write_network(folder / "region", scatter(25, *BOX), REGION + keys)
             runs[name].append(visada("coverage", project, "--maps", maps, "--no-report"))

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from visada.errors import InputError
 from visada.propagation.rain import RAIN_MODELS, RAIN_ZONES, Rain, interferer_fade_db
 
 # P.838-3, Table 5, at 28 GHz and horizontal.
@@ -88,3 +89,8 @@ def test_the_law_of_p530_10_on_either_side_of_30_degrees(latitude, share):
         rain("P.530-10", latitude=latitude).fade_db(distance_m=2000, percent=p) for p in (1, 0.01)
     ]
     assert fades_db[0] / fades_db[1] == pytest.approx(share, rel=0.01)
+
+
+def test_an_unknown_model_is_refused_with_the_nearest_name():
+    with pytest.raises(InputError, match=r'model is "P.530-17".*P.530-1[08]'):
+        rain("P.530-17").fade_db(distance_m=1000, percent=0.01)
