@@ -15,4 +15,4 @@ def test_two_cells_of_one_name_are_refused(tmp_path):
     path = tmp_path / "twins.scen"
     path.write_text(SCENARIO)
     with pytest.raises(visada.InputError, match="two cells named 1"):
-        visada.solve(path, tmp_path / "out")
+        visada.solve(path, tmp_path / "out", objective="cost")
