@@ -55,7 +55,7 @@ def test_a_killed_run_never_mixes_files_and_the_next_one_tidies_up(tmp_path, mov
 def test_a_full_disk_leaves_the_last_results(tmp_path, kilobytes):
     import resource
 
-    folder = cover(tmp_path).folder
+    folder = cover(tmp_path, area={"range_km": 2.5}).folder  # a draft of its margins takes 3 MB
     before = contents(folder)
     done = subprocess.run(
         [sys.executable, "-m", "visada", "coverage", tmp_path],

@@ -148,7 +148,8 @@ def test_moves_follow_the_real_pixels(tmp_path, goal, sectors):
 
 
 def test_a_model_on_fewer_points_judges_each_of_them_as_the_whole_does(tmp_path):
-    network(tmp_path, FACING, **(SMALL | {"area": {"resolution_m": 50}}))
+    apart = [sector | {"channel": 1 + 2 * n} for n, sector in enumerate(FACING)]  # most are served
+    network(tmp_path, apart, area={"resolution_m": 50}, band={"channels": 5})
     appraisal = tuner_of(tmp_path, Goal(), TuneKeys()).appraisal
     rough = appraisal.rough()
     home = appraisal.model.knobs.home
