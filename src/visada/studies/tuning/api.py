@@ -33,7 +33,7 @@ from visada.studies.tuning.tuner import Tuned, Tuner
 from visada.writers.tables import write_csv, write_rows
 
 _WORK_PER_SECTOR = 6e8
-_MAX_WORK = 8e10
+_MAX_WORK = 4.5e10
 
 
 def tune(
