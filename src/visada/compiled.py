@@ -1,9 +1,10 @@
 """How kernels are compiled: cached on disk, free of the GIL, and without allocation."""
 
+import functools
 import inspect
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -130,35 +131,25 @@ def stopwatch() -> Iterator[Stopwatch]:
         yield watch
 
 
-@contextmanager
-def on_cache_miss(notify: Callable[[str], None]) -> Iterator[None]:
+def on_cache_miss(notify: Callable[[str], None]) -> AbstractContextManager[object]:
     """Call `notify` with the module of each kernel that is about to be compiled."""
-
-    class Listener(event.Listener):
-        def on_start(self, miss: Any) -> None:
-            notify(miss.data)
-
-        def on_end(self, _: object) -> None:
-            return
-
-    with event.install_listener(_CACHE_MISS, Listener()):
-        yield
+    return event.install_listener(_CACHE_MISS, _OnStart(notify))
 
 
-@contextmanager
-def on_compilation(notify: Callable[[], None]) -> Iterator[None]:
+def on_compilation(notify: Callable[[], None]) -> AbstractContextManager[object]:
     """Call `notify` once, if a kernel that is not in the cache starts to compile."""
+    notify_once = functools.cache(notify)
+    return event.install_listener("numba:compile", _OnStart(lambda _: notify_once()))
 
-    class Listener(event.Listener):
-        told = False
 
-        def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                notify()
+class _OnStart(event.Listener):
+    """Passes on the data of each event that starts."""
 
-        def on_end(self, _: object) -> None:
-            return
+    def __init__(self, notify: Callable[[Any], None]) -> None:
+        self._notify = notify
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    def on_start(self, started: Any) -> None:
+        self._notify(started.data)
+
+    def on_end(self, _: object) -> None:
+        return

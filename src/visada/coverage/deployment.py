@@ -78,6 +78,21 @@ class PlacedMast:
         return np.sqrt(east_m**2 + north_m**2)
 
 
+class _Disc(NamedTuple):
+    """The land within a true distance of a mast."""
+
+    mast: PlacedMast
+    radius_m: float
+    window: Window
+
+    @classmethod
+    def of(cls, mast: PlacedMast, radius_m: float) -> "_Disc":
+        return cls(mast, radius_m, mast.disc(radius_m))
+
+    def touches(self, window: Window) -> bool:
+        return self.window.overlap(window).size > 0 and self.mast.gap_m(window) <= self.radius_m
+
+
 class SubscriberAntenna(NamedTuple):
     """The antenna at every receiver, as the kernels read it."""
 
@@ -112,9 +127,9 @@ class Deployment(StudyArea):
 
         self.mast_of = {row: mast for mast in self.masts for row in mast.sectors}
         area = scenario.area
-        self._range_windows = [mast.disc(mast.range_m) for mast in self.masts]
-        self._reach_windows = [mast.disc(area.reach_m) for mast in self.masts]
-        self.in_range = reduce(Window.union, self._range_windows)
+        self._ranges = [_Disc.of(mast, mast.range_m) for mast in self.masts]
+        self._reaches = [_Disc.of(mast, area.reach_m) for mast in self.masts]
+        self.in_range = reduce(Window.union, (disc.window for disc in self._ranges))
         """The window around all that any sector could serve."""
         self.boundary = area.boundary.to_crs(self.grid.crs) if area.boundary else None
         self.shared_window = shared_window
@@ -153,16 +168,11 @@ class Deployment(StudyArea):
 
     def masts_in_range(self, window: Window) -> list[PlacedMast]:
         """Return the masts that could serve some of a window."""
-        return [
-            mast
-            for mast in self._masts_touching(window, self._range_windows)
-            if mast.gap_m(window) <= mast.range_m
-        ]
+        return [disc.mast for disc in self._ranges if disc.touches(window)]
 
     def masts_in_reach(self, window: Window) -> list[PlacedMast]:
         """Return the masts that could serve, or interfere with, some of a window."""
-        masts = self._masts_touching(window, self._reach_windows)
-        return [mast for mast in masts if mast.gap_m(window) <= self.scenario.area.reach_m]
+        return [disc.mast for disc in self._reaches if disc.touches(window)]
 
     def feet(self, heights: HeightWindow) -> Floats:
         """Return what subscribers stand on."""
@@ -181,10 +191,6 @@ class Deployment(StudyArea):
             row: self.transmitters[row]._replace(table=table)
             for row, table in zip(patterns, tables, strict=True)
         }
-
-    def _masts_touching(self, window: Window, discs: list[Window]) -> list[PlacedMast]:
-        masts = zip(self.masts, discs, strict=True)
-        return [mast for mast, disc in masts if disc.overlap(window).size]
 
     def _place_masts(self) -> list[PlacedMast]:
         """Return the masts, with those of one site next to each other."""
