@@ -24,6 +24,11 @@ CAMPAIGNS = {
     "recife-1800": ("Recife", "urban"),
     "nist-forest-28ghz": ("Pine wood", "forest"),
 }
+CITY = "chengdu-2600"
+CITY_LEGEND = (
+    "{ water = 2, open = [5, 6, 7], forest = 8, dense-urban = [10, 11], urban = [12, 15, 16], "
+    "suburban = [13, 14, 17, 18] }"
+)
 BUILT_UP = ("suburban", "urban", "dense-urban")
 PIXELS_M = (10, 30, 90)
 POWER_DBM = 60
@@ -108,10 +113,13 @@ def point_errors_db(tx: Transmitter, cover: str | None) -> np.ndarray:
         write_project(folder, tx, cover, pixel_m=2 if tx.cover == "forest" else 30)
         places = folder / "places.csv"
         np.savetxt(places, np.c_[tx.lat, tx.lon], "%.7f", ",", header="lat,lon", comments="")
-        visada("coverage", folder, "--subscribers", places, "--no-report")
-        with (folder / "results" / "subscribers.csv").open(newline="") as file:
-            level_dbm = np.array([float(row["level_dbm"]) for row in csv.DictReader(file)])
-    return level_dbm - (POWER_DBM - tx.loss_db)
+        return subscriber_levels_dbm(folder) - (POWER_DBM - tx.loss_db)
+
+
+def subscriber_levels_dbm(project: Path) -> np.ndarray:
+    visada("coverage", project, "--subscribers", project / "places.csv", "--no-report")
+    with (project / "results" / "subscribers.csv").open(newline="") as file:
+        return np.array([float(row["level_dbm"]) for row in csv.DictReader(file)])
 
 
 def map_errors_db(tx: Transmitter, pixel_m: float) -> np.ndarray:
@@ -124,6 +132,44 @@ def map_errors_db(tx: Transmitter, pixel_m: float) -> np.ndarray:
             levels_dbm = file.read(1, masked=True).filled(np.nan)
             level_dbm = levels_dbm[rasterio.transform.rowcol(file.transform, x, y)]
     return level_dbm - (POWER_DBM - tx.loss_db)
+
+
+def city_errors_db(folder: Path, keys: str, pixel_m: float = 5) -> np.ndarray:
+    """Return the errors in Chengdu, whose antennas are assumed to have 15 dBi and 65°."""
+    folder = folder.resolve()
+    with (folder / "survey.csv").open(newline="") as file:
+        measured_dbm = np.array([float(row["level_dbm"]) for row in csv.DictReader(file)])
+    with workspace() as project:
+        header, *rows = (folder / "sectors.csv").read_text().splitlines()
+        sectors = [f"{header},gain_dbi,beamwidth_deg,channel,polarisation"]
+        sectors += [f"{row},15,65,1,V" for row in rows]
+        (project / "sectors.csv").write_text("\n".join(sectors))
+        rows = (folder / "survey.csv").read_text().splitlines()
+        (project / "places.csv").write_text("\n".join(row.rpartition(",")[0] for row in rows))
+        lines = [
+            'sectors = "sectors.csv"',
+            f"terrain.dem = '{folder / 'dem.tif'}'",
+            "terrain.missing = 'skip'",
+            f"area = {{ range_km = 0.75, resolution_m = {pixel_m} }}",
+            "band = { first_mhz = 2585, spacing_mhz = 20, channels = 1 }",
+            "subscriber = { height_m = 1.5, gain_dbi = 0, antenna = 'isotropic' }",
+            keys,
+        ]
+        (project / "project.toml").write_text("\n".join(lines))
+        return subscriber_levels_dbm(project) - measured_dbm
+
+
+def city_inputs(folder: Path) -> dict[str, str]:
+    """Return the project's keys for each description of Chengdu."""
+    folder = folder.resolve()
+    return {
+        "One class, `urban`": "land_cover.default = 'urban'",
+        "Its map of classes": (
+            f"land_cover = {{ map = '{folder / 'classes.tif'}', default = 'urban', "
+            f"legend = {CITY_LEGEND} }}"
+        ),
+        "Its buildings, traced": f"terrain.clutter = '{folder / 'buildings.tif'}'",
+    }
 
 
 def free_space_errors_db(tx: Transmitter) -> np.ndarray:
@@ -176,6 +222,9 @@ def main(folder: Path) -> None:
         "Log-distance fit",
     ]
     print_table(["Transmitter", "Points", "Class", *compared_headers], models)
+    city = folder / CITY
+    by_input = [mean_and_rmse(city_errors_db(city, keys)) for keys in city_inputs(city).values()]
+    print_table(list(city_inputs(city)), [by_input])
     print_table(["Transmitter", *BUILT_UP, "Mean on maps of 10, 30 and 90 m"], sensitivity)
 
 

@@ -91,12 +91,12 @@ def test_the_budget_has_a_line_for_foliage_and_the_trees_block_sight(tmp_path):
     assert path["sinr_db"] == pytest.approx(path["level_dbm"] - path["noise_dbm"], abs=0.05)
 
 
-def test_no_belt_takes_more_than_a_building_does(tmp_path):
+def test_no_belt_takes_more_than_an_opaque_one(tmp_path):
     keys = keys_with(tmp_path, belt(200, height_m=19))
-    as_buildings = {"flat_m": 50, "clutter": keys["terrain"]["vegetation"]}
-    buildings = level_map(tmp_path / "b", **keys | {"terrain": as_buildings})
+    dense = keys["terrain"] | {"vegetation_db_per_m": 100, "vegetation_max_db": 200}
+    opaque = level_map(tmp_path / "o", **keys | {"terrain": dense})
     leafy = level_map(tmp_path / "l", **keys)  # 200 m would take 39 dB, but the ray is near the top
-    assert leafy.at(**AT_900_M) == pytest.approx(buildings.at(**AT_900_M), abs=0.02)
+    assert leafy.at(**AT_900_M) == pytest.approx(opaque.at(**AT_900_M), abs=0.02)
 
 
 def test_a_hop_and_its_interferer_both_cross_the_belt(tmp_path):

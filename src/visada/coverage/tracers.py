@@ -199,6 +199,7 @@ class PointTracer(Tracer):
     def __init__(self, deployment: Deployment, at_least_m: float = 0.0) -> None:
         self._deployment = deployment
         self._at_least_m = at_least_m
+        self._side_cells = deployment.side_cells(deployment.medium.frequency_ghz)
 
     def codes(self, mast: PlacedMast, receivers: Positions) -> Codes:
         codes, _ = self.trace(mast, receivers)
@@ -231,14 +232,16 @@ class PointTracer(Tracer):
             heights = self._deployment.elevation_model.read(window)
             self._deployment.note_filled_voids(heights.quality)
             ends = reached.within(window).ray_ends
-            traced = trace_points(heights, mast.within(window), *ends, clear_amsl_m[near])
+            traced = trace_points(
+                heights, mast.within(window), *ends, clear_amsl_m[near], self._side_cells > 0
+            )
             codes[near], clear_amsl_m[near] = traced
         may_serve = (distance_m <= mast.range_m) & (mast.range_m > 0)
         return codes, np.where(may_serve, clear_amsl_m, np.inf)
 
     def _window(self, mast: PlacedMast, receivers: Positions) -> Window:
         window = trace_window(self._deployment, mast, receivers.window, self._reach_m(mast))
-        return window.grown(MARGIN)
+        return window.grown(MARGIN + self._side_cells)
 
     def _reach_m(self, mast: PlacedMast) -> float:
         return max(mast.reach_m, self._at_least_m)

@@ -100,11 +100,15 @@ def long_path_clutter_db(frequency_ghz: Any) -> Any:
     return -2 * np.log10(10**-12.5 / frequency_ghz**5 + 10**-16.5)
 
 
+def short_path_clutter_db(frequency_ghz: Any, distance_m: Any) -> Any:
+    """Return P.2108's median loss at the end of a short path: its Ls."""
+    return 32.98 + 23.9 * np.log10(distance_m / 1000) + 3 * np.log10(frequency_ghz)
+
+
 def _blended_db(frequency_ghz: float, distance_m: float, deviate: float) -> float:
     """Return the loss that blends the laws of long and of short paths."""
-    short_path_db = 32.98 + 23.9 * math.log10(distance_m / 1000) + 3 * math.log10(frequency_ghz)
     long_weight = 10 ** (-0.2 * long_path_clutter_db(frequency_ghz))
-    short_weight = 10 ** (-0.2 * short_path_db)
+    short_weight = 10 ** (-0.2 * short_path_clutter_db(frequency_ghz, distance_m))
     weight = long_weight + short_weight
     variance = _LONG_PATH_SIGMA_DB**2 * long_weight + _SHORT_PATH_SIGMA_DB**2 * short_weight
     return -5 * math.log10(weight) + deviate * math.sqrt(variance / weight)

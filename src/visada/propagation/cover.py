@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from visada.propagation.clutter import STREET_M, long_path_clutter_db
+from visada.propagation.clutter import STREET_M, long_path_clutter_db, short_path_clutter_db
 from visada.propagation.foliage import Foliage, foliage_loss_db
 from visada.propagation.smooth_earth import WAVELENGTH_M_GHZ
 
 GRAZING_SLOPE = 0.02
 """A ray that is flatter than this skims the cover, and loses as much as a level one."""
 
+_SHORTEST_SCATTER_M = 400.0
+"""P.2108's loss falls on shorter paths because more of them pass between the buildings. A traced
+path is known to be blocked, so its loss stops falling here."""
 _EDGE_AMPLITUDE = 10 ** (6.9 / 20)  # the constant of P.526's knife edge
 _DB_PER_NEPER = 20 / math.log(10)
 
@@ -58,6 +61,35 @@ def built_up_loss_db(
     between_buildings = distance_m / STREET_M
     easiest = np.minimum(np.minimum(over_the_roof, scattered), between_buildings)
     return immersion(height_m, roofs_m) * _DB_PER_NEPER * np.log(np.maximum(easiest, 1.0))
+
+
+def loss_behind_buildings_db(
+    diffraction_db: Any, terrain_db: Any, distance_m: Any, frequency_ghz: float
+) -> Any:
+    """Return the loss on a path that traced buildings obstruct, with what the streets scatter.
+
+    Of the power that the buildings stop, a share still arrives by other ways. So their part of the
+    loss is bounded by P.2108's median clutter loss. The terrain's part is not.
+
+    Parameters
+    ----------
+    diffraction_db
+        The diffraction loss over the terrain and its buildings.
+    terrain_db
+        The diffraction loss over the bare terrain.
+
+    References
+    ----------
+    Recommendation ITU-R P.2108-1, section 3.2.
+    """
+    terrain_db = np.minimum(terrain_db, diffraction_db)
+    buildings_db = np.sqrt(np.maximum(diffraction_db**2 - terrain_db**2, 0.0))
+    passed = np.exp(buildings_db * (-2 / _DB_PER_NEPER))
+    short_db = short_path_clutter_db(frequency_ghz, np.maximum(distance_m, _SHORTEST_SCATTER_M))
+    long_weight = 10 ** (-0.2 * long_path_clutter_db(frequency_ghz))
+    scattered = np.sqrt(long_weight + np.exp(short_db * (-4 / _DB_PER_NEPER)))
+    bounded_db = 10 * np.log10(passed + (1 - passed) * scattered)
+    return np.sqrt(bounded_db**2 + terrain_db**2)
 
 
 def forest_loss_db(

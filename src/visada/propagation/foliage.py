@@ -1,6 +1,5 @@
 """The loss through trees, by the depth of foliage that a ray crosses."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 _MEASURED_UP_TO_GHZ = 3.6
 _GROWTH_BEYOND = 0.284  # the power of the frequency in Weissberger's model
 _HIGHEST_CEILING_DB = 40.0
+_SATURATED = 0.998
 
 
 class Foliage(NamedTuple):
@@ -52,8 +52,7 @@ def foliage_loss_db(depth_m: Any, foliage: Foliage) -> Any:
     return foliage.max_db * (1 - np.exp(-foliage.db_per_m * depth_m / foliage.max_db))
 
 
-def foliage_depth_m(loss_db: float, foliage: Foliage) -> float:
-    """Return the depth of wood that takes so much. No depth takes more than the ceiling."""
-    if loss_db >= foliage.max_db:
-        return math.inf
-    return -foliage.max_db / foliage.db_per_m * math.log1p(-loss_db / foliage.max_db)
+def foliage_depth_m(loss_db: Any, foliage: Foliage) -> Any:
+    """Return the depth of wood that takes so much, or that takes all but 0.2 % of the ceiling."""
+    share = np.minimum(loss_db / foliage.max_db, _SATURATED)
+    return -foliage.max_db / foliage.db_per_m * np.log(1 - share)

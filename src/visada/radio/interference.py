@@ -31,14 +31,14 @@ from visada.radio.path_loss import Medium
 from visada.radio.polarisation import Coupling
 from visada.radio.terminals import Positions, Terminal
 from visada.terrain.diffraction import diffraction_db
-from visada.terrain.elevation import HeightWindow
+from visada.terrain.elevation import HeightWindow, Surfaces
+from visada.terrain.foliage_paths import Woods, new_woods
 from visada.terrain.grid import ONE_SITE_M, Origin
 from visada.terrain.rays import Ray, new_ray, sample_to
 from visada.terrain.single_paths import (
-    FoliageSamples,
+    RayEnd,
+    final_code,
     ground_integrals,
-    new_foliage_samples,
-    through_trees,
     trace_points,
     trace_ray,
 )
@@ -59,7 +59,8 @@ class _Scratch(NamedTuple):
     """The kernel's scratch arrays and outputs. The outputs have a row for each path."""
 
     ray: Ray
-    foliage_samples: FoliageSamples | None
+    spare_ray: Ray
+    woods: Woods | None
     zones: NDArray[np.int8]
     analyses: Floats
     zone_lengths: Floats
@@ -138,13 +139,14 @@ def _trace(
         ray = new_ray(max(heights.top.shape))
         scratch = _Scratch(
             ray=ray,
-            foliage_samples=new_foliage_samples(heights.trees, ray),
+            spare_ray=new_ray(max(heights.top.shape)),
+            woods=new_woods(heights.trees, len(ray.distance_m)),
             zones=np.empty(len(ray.distance_m), np.int8),
             analyses=analyses[which],
             zone_lengths=zone_lengths[which],
             median_db=median_db[which],
         )
-        _analyse_rays(heights.ground, heights.top, origin, ends, has_sea, scratch)
+        _analyse_rays(heights.surfaces, origin, ends, has_sea, scratch)
         analyses[which] = scratch.analyses
         zone_lengths[which] = scratch.zone_lengths
         median_db[which] = anomalous_db[which] = scratch.median_db
@@ -187,19 +189,19 @@ def _feeders_db(terminals: Sequence[Terminal]) -> Floats:
 
 @kernel
 def _analyse_rays(
-    ground: Floats, top: Floats, origin: Origin, ends: Positions, has_sea: bool, scratch: _Scratch
+    land: Surfaces, origin: Origin, ends: Positions, has_sea: bool, scratch: _Scratch
 ) -> None:
     """Trace to each end, and analyse the ray's own samples. Their heights are from the origin."""
     ray = scratch.ray
     for n in range(len(ends.row)):
         rx_m = ends.amsl_m[n] - origin.amsl_m
         rx_ground_m = ends.ground_amsl_m[n] - origin.amsl_m
-        reach = sample_to(ground, top, origin, ends.row[n], ends.col[n], ray)
+        reach = sample_to(land.ground, land.top, origin, ends.row[n], ends.col[n], ray)
         last, length_m, known = reach
         if known and last > 1:
             code = trace_ray(origin, ray, reach, ends.amsl_m[n], ends.ground_amsl_m[n]).code
-            end = ends.row[n], ends.col[n], ends.amsl_m[n], ends.ground_amsl_m[n]
-            code = through_trees(ground, origin, end, ray, scratch.foliage_samples, code)
+            end = RayEnd(ends.row[n], ends.col[n], ends.amsl_m[n], ends.ground_amsl_m[n])
+            code = final_code(land, scratch.woods, origin, end, scratch.spare_ray, code)
             scratch.median_db[n] = diffraction_db(code)
             integrals = ground_integrals(ray, last, length_m, rx_ground_m)
             trend_m = trend_ends_m(integrals.area_m2, integrals.moment_m3, length_m)

@@ -16,7 +16,6 @@ from visada._jit.lanes import LANES, anywhere, where
 from visada._jit.packets import packet
 from visada.propagation import cover
 from visada.propagation.checks import Floats
-from visada.propagation.clutter import long_path_clutter_db
 from visada.propagation.correction import PathCorrection, correction_db, shadow_correction_db
 from visada.propagation.cover import loss_in_shadow_db
 from visada.propagation.foliage import Foliage, foliage_loss_db
@@ -104,7 +103,6 @@ def horizon_range_m(tx_height_m: float, rx_height_m: float, earth_radius_m: floa
 
 
 for _step in (
-    long_path_clutter_db,
     cover.street_at,
     cover.immersion,
     cover.steepness,

@@ -99,10 +99,10 @@ class UntracedCover:
         self._bare_ground = self._tile_districts(terrain.other_dem if terrain.is_copernicus else ())
 
     def at(self, rows: Floats, cols: Floats) -> CoverHeights:
-        """Return the cover at any places on the grid."""
+        """Return the cover around antennas at any places on the grid."""
         if self._land_cover is None:
             return CoverHeights.none(len(rows))
-        classes = self._land_cover.classes_on(self._grid, rows, cols)
+        classes = self._land_cover.around_antennas.classes_on(self._grid, rows, cols)
         classes[self._water.at(rows, cols)] = CoverClass.WATER
         return self.of_classes(classes, rows, cols)
 
@@ -118,7 +118,7 @@ class UntracedCover:
         """Return the cover at the centres of some of a window's cells, given as flat indices."""
         if self._land_cover is None or not cells.size:
             return CoverHeights.none(len(cells))
-        classes = self._land_cover.classes_in(self._grid, window).take(cells)
+        classes = self._land_cover.around_antennas.classes_in(self._grid, window).take(cells)
         classes[on_water] = CoverClass.WATER
         return self._heights(classes, self._cells_within(window, cells))
 

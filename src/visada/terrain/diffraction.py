@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from visada._jit.compiler import formula, inlined, kernel
 from visada._jit.lanes import single, where
-from visada.propagation import diffraction
+from visada.propagation import clutter, cover, diffraction
 from visada.propagation.diffraction import LOSSLESS_NU, bullington_nu, trend_ends_m
 from visada.propagation.smooth_earth import WAVELENGTH_M_GHZ, grazing_point_m, sphere_db
 from visada.terrain.grid import Origin
@@ -64,6 +64,12 @@ def diffraction_db(code: Any) -> Any:
 
 
 @formula
+def with_loss(code: Any, loss_db: Any) -> Any:
+    """Return a code with another loss. Its line of sight stays, and so does an unknown path."""
+    return where(is_known(code), encode(loss_db, has_line_of_sight(code)), UNKNOWN)
+
+
+@formula
 def diffraction_gain(code: Any) -> Any:
     """Return `diffraction_db` as a linear gain, from a table for hot loops."""
     return _GAINS[code >> 1]
@@ -76,7 +82,12 @@ def diffraction_gain_bound(code: Any) -> Any:
     return 1.0001 * np.exp(steps * (-math.log(10) / (10 * _STEPS_PER_DB)))
 
 
-for _step in diffraction.SCALAR_STEPS:  # kernels use the same formulas as the plain profile
+for _step in (  # kernels use the same formulas as the plain profile
+    *diffraction.SCALAR_STEPS,
+    clutter.long_path_clutter_db,
+    clutter.short_path_clutter_db,
+    cover.loss_behind_buildings_db,
+):
     formula(_step)
 
 

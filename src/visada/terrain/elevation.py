@@ -74,8 +74,12 @@ class TerrainSources:
         return self.surface + self.clutter + self.vegetation
 
     @property
+    def has_buildings(self) -> bool:
+        return bool(self.surface or self.clutter or self.footprints)
+
+    @property
     def is_bare(self) -> bool:
-        return not (self.obstacle_tiles or self.footprints)
+        return not (self.has_buildings or self.vegetation)
 
 
 class HeightWindow(NamedTuple):
@@ -83,7 +87,7 @@ class HeightWindow(NamedTuple):
 
     ground: Floats
     roof: Floats
-    """The highest thing that one can stand on."""
+    """The highest thing that one can stand on. With no buildings, it is `ground` itself."""
     top: Floats
     """The highest thing that blocks a ray."""
     quality: NDArray[np.uint8]
@@ -91,8 +95,23 @@ class HeightWindow(NamedTuple):
     """Trees that let some signal through. `top` includes them, since they block line of sight."""
 
     @property
+    def surfaces(self) -> "Surfaces":
+        solid = self.trees.solid_amsl_m if self.trees else self.top
+        return Surfaces(self.ground, solid, self.top, has_buildings=self.roof is not self.ground)
+
+    @property
     def layers(self) -> tuple[np.ndarray, ...]:
         return self.ground, self.roof, self.top, self.quality, *(self.trees or ())
+
+
+class Surfaces(NamedTuple):
+    """The layers of a `HeightWindow` that a path is traced over."""
+
+    ground: Floats
+    solid: Floats
+    """The top of all that is not a tree."""
+    top: Floats
+    has_buildings: bool
 
 
 def flood_gaps(heights: HeightWindow, lowest_m: float) -> NDArray[np.bool_] | None:
@@ -131,7 +150,7 @@ class ElevationModel:
     def read(self, window: Window) -> HeightWindow:
         """Return the heights in a window, as arrays that the caller may keep or change."""
         ground, top = np.empty((2, *window.shape), np.float32)
-        roof = ground if self.bare else np.empty_like(ground)
+        roof = np.empty_like(ground) if self.terrain.has_buildings else ground
         trees = (
             Trees(*np.empty((3, *window.shape), np.float32)) if self.terrain.vegetation else None
         )
@@ -262,7 +281,7 @@ class ElevationModel:
             buildings_m = np.fmax(buildings_m, footprints_m)
         obstacles_m = self._tallest_m(buildings_m, self._vegetation, window)
         top = np.where(obstacles_m > 0, ground + obstacles_m, crests)
-        roof = ground + buildings_m
+        roof = ground + buildings_m if self.terrain.has_buildings else ground
         trees = None
         if self.terrain.vegetation:
             trees = self._trees(np.where(buildings_m > 0, roof, crests), window)

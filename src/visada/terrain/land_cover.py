@@ -1,14 +1,16 @@
 """What covers the land: a class for each place, and each class's height."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from visada._jit.compiler import kernel, unsigned
 from visada.errors import InputError, some
 from visada.propagation.checks import Floats
 from visada.terrain.grid import Grid, Window
@@ -24,31 +26,89 @@ UNCLASSIFIED = 0
 """The class of a place that no map covers, and of any in a project with no land cover."""
 
 _MAX_WINDOWS_KEPT = 256
+_SURROUNDING_RADIUS_M = 100.0
+_SURROUNDING_SAMPLES = 64
+_BUILT_UP_SHARE = 0.03
+_CLEARING_SHARE = 0.75
+_GOLDEN_ANGLE_RAD = math.pi * (3 - math.sqrt(5))
 
 
-def codes_at(
-    tile: Tile, rows: Floats, cols: Floats
-) -> Iterator[tuple[NDArray[np.intp], np.ndarray]]:
-    """Yield, a part at a time, which places have data and their codes.
+def disc_samples(count: int) -> tuple[Floats, Floats]:
+    """Return the azimuths, in radians, and the radii of points spread evenly over a unit disc.
+
+    They lie on a spiral, so no grid of streets can hide between them.
+    """
+    turn = np.arange(count)
+    return turn * _GOLDEN_ANGLE_RAD % math.tau, np.sqrt((turn + 0.5) / count)
+
+
+def _surrounding_steps(tile: Tile, window: Window) -> Floats:
+    """Return the steps from a place to the samples around it. Shape: (row or column, sample)."""
+    azimuths_rad, radii = disc_samples(_SURROUNDING_SAMPLES)
+    steps_m = _SURROUNDING_RADIUS_M * radii * np.array([np.cos(azimuths_rad), np.sin(azimuths_rad)])
+    return steps_m / tile.cell_sides_m(*window.centre)[:, None]
+
+
+def _classes_of_tile(
+    tile: Tile, legend: "CoverLegend", rows: Floats, cols: Floats, looks_around: bool
+) -> Classes:
+    """Return the class that one file gives each place, or else `UNCLASSIFIED`.
 
     Rows and columns count from the file's upper left corner.
     """
-    places = np.flatnonzero(_within(tile.window, rows, cols))
-    if not places.size:
-        return
-    cell_rows = rows[places].astype(np.int32)
-    cell_cols = cols[places].astype(np.int32)
-    for block in Window.around(cell_rows, cell_cols).blocks(_READ_CELLS):
-        here = _within(block, cell_rows, cell_cols)
+    classes = np.full(len(rows), UNCLASSIFIED, np.uint8)
+    on_tile = np.flatnonzero(_within(tile.window, rows, cols))
+    if not on_tile.size:
+        return classes
+    rows, cols = rows[on_tile], cols[on_tile]
+    for block in Window.around(rows, cols).blocks(_READ_CELLS):
+        here = _within(block, rows, cols)
         if not here.any():
             continue
-        block_rows = cell_rows[here]
-        block_cols = cell_cols[here]
-        window = Window.around(block_rows, block_cols).overlap(tile.window)
-        cells = (block_rows - window.top) * window.shape[1] + (block_cols - window.left)
+        window = Window.around(rows[here], cols[here]).overlap(tile.window)
+        if looks_around:
+            steps = _surrounding_steps(tile, window)
+            window = window.grown(math.ceil(np.abs(steps).max())).overlap(tile.window)
         stored = tile.read_codes(window)
-        has_data = ~np.ma.getmaskarray(stored).take(cells)
-        yield places[here][has_data], stored.data.take(cells)[has_data]
+        mapped = np.full(window.shape, UNCLASSIFIED, np.uint8)
+        mapped[~stored.mask] = legend.classify(stored.compressed(), tile)
+        places = np.array([rows[here] - window.top, cols[here] - window.left])
+        found = mapped[tuple(places.astype(np.intp))]
+        if looks_around:
+            _add_surroundings(mapped, places, steps, np.empty(len(CoverClass) + 1, np.intp), found)
+        classes[on_tile[here]] = found
+    return classes
+
+
+@kernel
+def _add_surroundings(
+    mapped: Classes, places: Floats, steps: Floats, counts: NDArray[np.intp], classes: Classes
+) -> None:
+    """Change each place's class to that of the clutter around it.
+
+    Water and forest stay. Open land in a clearing becomes forest. Any other place with some
+    built-up land around it takes the commonest built-up class there.
+    """
+    height, width = mapped.shape
+    for n in range(len(classes)):
+        if classes[n] in (UNCLASSIFIED, _WATER, _FOREST):
+            continue
+        counts[:] = 0
+        for step in range(steps.shape[1]):
+            row = places[0, n] + steps[0, step]
+            col = places[1, n] + steps[1, step]
+            if 0 <= row < height and 0 <= col < width:
+                counts[mapped[unsigned(row), unsigned(col)]] += 1
+        commonest = _SUBURBAN
+        built_up = 0
+        for kind in range(_SUBURBAN, _FOREST):
+            built_up += counts[kind]
+            if counts[kind] >= counts[commonest]:
+                commonest = kind
+        if classes[n] == _OPEN and counts[_FOREST] >= _CLEARING_SHARE * _SURROUNDING_SAMPLES:
+            classes[n] = _FOREST
+        elif built_up >= _BUILT_UP_SHARE * _SURROUNDING_SAMPLES:
+            classes[n] = commonest
 
 
 def cells_under(tile: Tile, grid: Grid, window: Window) -> tuple[Floats, Floats]:
@@ -110,6 +170,7 @@ class CoverClass(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
+_WATER, _OPEN, _SUBURBAN, _, _, _FOREST = map(int, CoverClass)  # for the kernel
 BUILT_UP = (CoverClass.SUBURBAN, CoverClass.URBAN, CoverClass.DENSE_URBAN)
 
 USUAL_HEIGHTS_M = MappingProxyType(
@@ -175,7 +236,7 @@ class CoverLegend:
         return f'base = "{self.base}", ' if self.base else "..., "
 
 
-@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class LandCover:
     """Maps of classes, and the class of everywhere else. Classes are never interpolated."""
 
@@ -185,6 +246,13 @@ class LandCover:
     default: CoverClass | None = None
     default_is_assumed: bool = False
     heights_m: dict[CoverClass, float]
+    looks_around: bool = False
+    """Whether a place takes the class of its surroundings, as an antenna's clutter does."""
+
+    @cached_property
+    def around_antennas(self) -> "LandCover":
+        """The same maps, read for the clutter that an antenna at each place stands in."""
+        return replace(self, looks_around=True)
 
     @property
     def has_forest(self) -> bool:
@@ -197,7 +265,7 @@ class LandCover:
         return repr(([tile.fingerprint() for tile in self.tiles], self.legend, self.default))
 
     def classes_at(self, lons: ArrayLike, lats: ArrayLike) -> Classes:
-        """Return the class at each place, from the raster's own cell that holds it."""
+        """Return the class at each place."""
         cells = (tile.row_col(np.ravel(lons), np.ravel(lats)) for tile in self.tiles)
         return self._classes(cells, np.size(lons)).reshape(np.shape(lons))
 
@@ -218,10 +286,8 @@ class LandCover:
         classes = np.full(count, UNCLASSIFIED, np.uint8)
         for tile, (rows, cols) in zip(self.tiles, cells, strict=True):
             assert self.legend
-            for places, codes in codes_at(tile, rows, cols):
-                so_far = classes[places]
-                found = self.legend.classify(codes, tile)
-                classes[places] = np.where(so_far == UNCLASSIFIED, found, so_far)
+            found = _classes_of_tile(tile, self.legend, rows, cols, self.looks_around)
+            classes = np.where(classes == UNCLASSIFIED, found, classes)
         classes[classes == UNCLASSIFIED] = self.default or UNCLASSIFIED
         return classes
 

@@ -11,7 +11,7 @@ from rasterio.fill import fillnodata
 
 from visada._jit.compiler import inlined, kernel, unsigned
 from visada.propagation.checks import Floats
-from visada.terrain.grid import WGS84, Grid, Window, transformer, wrapped_deg
+from visada.terrain.grid import GEOD, WGS84, Grid, Window, transformer, wrapped_deg
 from visada.terrain.tiles import NO_DATA, Tile, apply, cell_steps, without_georeference_warning
 
 Mask = NDArray[np.bool_]
@@ -92,6 +92,21 @@ class Track(NamedTuple):
         """Return the longitudes and the latitudes at some distances from the start."""
         lons, lats = (np.interp(along_m, self.along_m, each) for each in (self.lons, self.lats))
         return wrapped_deg(lons), lats
+
+    def beside(self, along_m: Floats, aside_m: Floats) -> "Track":
+        """Return a track with a knot at each of some places to the right of this one.
+
+        `aside_m` has the shape (line, distance). The knots are numbered line by line, and their
+        numbers stand in for `along_m`.
+        """
+        lons, lats = self.at(along_m)
+        ahead_deg, _, _ = GEOD.inv(lons, lats, *self.at(along_m + 1))
+        right_lons, right_lats, _ = GEOD.fwd(lons, lats, ahead_deg + 90, np.ones_like(lons))
+        return Track(
+            np.arange(float(aside_m.size)),
+            (lons + aside_m * wrapped_deg(right_lons - lons)).ravel(),
+            (lats + aside_m * (right_lats - lats)).ravel(),
+        )
 
 
 class HeightsAlong(NamedTuple):

@@ -6,12 +6,16 @@ crests and walls lie, and between those places as well.
 
 import dataclasses
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
 
 from visada.propagation.checks import Floats
+from visada.propagation.free_space import fresnel_radius_m
+from visada.terrain.beside import NOTHING_BESIDE, PROBED_RADII, Beside, is_worth_probing
 from visada.terrain.cover_heights import CoverHeights
 from visada.terrain.elevation import FILLED, MEASURED, ElevationModel
 from visada.terrain.grid import GEOD, AntennaPosition, Origin
@@ -28,6 +32,9 @@ _MIN_STEPS = 100
 _NEAREST_M = 2.0  # closer to an antenna than this, Fresnel clearance is meaningless
 _MAX_VOID_CELLS = 3
 _MAX_VOID_M = 30.0
+_WALL_STEP_M = 2.0
+_Ground = Callable[[Floats], Floats]
+"""Returns the ground's height at some distances along a path."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +47,8 @@ class PathLand:
     """The traced obstacles that let nothing through."""
     trees_m: Floats | None
     """The traced trees that let some signal through, if the project has any."""
+    beside: Beside
+    """The places beside the path that stand higher than what is under it."""
     cover: CoverHeights
     """The land cover that is not traced."""
     is_mapped: Mask
@@ -80,11 +89,16 @@ class PathLand:
             earth_radius_m=wave.earth_radius_m,
             trees=trees,
             foliage=wave.foliage,
+            beside=self.beside,
         )
 
 
 def sample_path(
-    study_area: StudyArea, start: AntennaPosition, end: AntennaPosition, what: str
+    study_area: StudyArea,
+    start: AntennaPosition,
+    end: AntennaPosition,
+    frequency_ghz: float,
+    what: str,
 ) -> PathLand:
     """Return the land between two places. `what` names the path in messages.
 
@@ -118,9 +132,16 @@ def sample_path(
     land_cover = study_area.environment.land_cover
     if land_cover and land_cover.default:
         classes[~is_mapped] = land_cover.default
+    ground_amsl_m = ground_m - study_area.cover.canopy_bias_m(rows, cols)
+    ground_at = partial(np.interp, xp=along_m, fp=ground_amsl_m)
+    parts = (
+        _rasters_beside(model, track, frequency_ghz, ground_at),
+        _footprints_beside(model, track, frequency_ghz, ground_at),
+    )
     return PathLand(
         along_m=along_m,
-        ground_amsl_m=ground_m - study_area.cover.canopy_bias_m(rows, cols),
+        ground_amsl_m=ground_amsl_m,
+        beside=Beside._make(map(np.concatenate, zip(*parts, strict=True))),
         solid_m=solid_m,
         trees_m=trees_m if model.terrain.vegetation else None,
         cover=study_area.cover.of_classes(classes, rows, cols),
@@ -148,12 +169,60 @@ def _footprint_stretches(model: ElevationModel, track: Track) -> Floats:
     footprints = model.footprints
     if not footprints:
         return np.empty((0, 3))
-    grid = model.grid
-    line = shapely.linestrings(*grid.xy(*grid.row_col(*track.lon_lat)))
+    line = _line_on_grid(model, track)
     pieces, heights_m = footprints.cut(line)
     ends = [shapely.get_point(pieces, index) for index in (0, -1)]
     shares = np.sort(shapely.line_locate_point(line, ends, normalized=True), axis=0)
     return np.column_stack([*(shares * track.length_m), heights_m])
+
+
+def _line_on_grid(model: ElevationModel, track: Track) -> shapely.LineString:
+    return shapely.linestrings(*model.grid.xy(*model.grid.row_col(*track.lon_lat)))
+
+
+def _fresnel_m(track: Track, frequency_ghz: float, along_m: Floats | float) -> Floats:
+    return fresnel_radius_m(along_m=along_m, length_m=track.length_m, frequency_ghz=frequency_ghz)
+
+
+def _footprints_beside(
+    model: ElevationModel, track: Track, frequency_ghz: float, ground_at: _Ground
+) -> Beside:
+    """Return places along the walls that come within the Fresnel zone's greatest radius."""
+    if not model.footprints:
+        return NOTHING_BESIDE
+    line = _line_on_grid(model, track)
+    unit_m = track.length_m / line.length
+    widest = _fresnel_m(track, frequency_ghz, track.length_m / 2) / unit_m
+    corners, heights_m = model.footprints.outline_points(line, widest, _WALL_STEP_M / unit_m)
+    along_m = shapely.line_locate_point(line, corners) * unit_m
+    top_m = ground_at(along_m) + heights_m
+    beside = Beside(along_m, shapely.distance(line, corners) * unit_m, top_m, top_m)
+    return beside.take((along_m > _NEAREST_M) & (along_m < track.length_m - _NEAREST_M))
+
+
+def _rasters_beside(
+    model: ElevationModel, track: Track, frequency_ghz: float, ground_at: _Ground
+) -> Beside:
+    """Probe the rasters of obstacles, and any terrain that is fine enough, beside the path."""
+    terrain = model.terrain
+    widest_m = float(_fresnel_m(track, frequency_ghz, track.length_m / 2))
+    fine_dem = [tile for tile in terrain.dem if is_worth_probing(cell_size_m(tile), widest_m)]
+    cells_m = list(map(cell_size_m, (*fine_dem, *terrain.obstacle_tiles)))
+    if not cells_m:
+        return NOTHING_BESIDE
+    along_m = np.arange(_NEAREST_M, track.length_m - _NEAREST_M, min(*cells_m, _LONGEST_STEP_M))
+    # Shape: (line of probes, place along it). The first line is the path's own.
+    aside_m = np.outer(np.r_[0, PROBED_RADII], _fresnel_m(track, frequency_ghz, along_m))
+    ground_m = np.broadcast_to(ground_at(along_m), aside_m.shape)
+    probes = track.beside(along_m, aside_m)
+    if fine_dem:
+        filed_m = model.ground_along(probes, probes.along_m).heights_m.reshape(aside_m.shape)
+        ground_m = ground_m + np.nan_to_num(filed_m - filed_m[0])
+    obstacles_m = model.obstacles_along(probes, probes.along_m, ground_m.ravel())
+    solid_m, trees_m = ground_m + np.reshape(obstacles_m, (2, *aside_m.shape))
+    surface_m = np.maximum(solid_m, trees_m)
+    beside = Beside(np.broadcast_to(along_m, aside_m.shape), np.abs(aside_m), solid_m, surface_m)
+    return beside.take((solid_m > solid_m[0]) | (surface_m > surface_m[0]))
 
 
 def _sample_places_m(study_area: StudyArea, track: Track, stretches: Floats) -> Floats:

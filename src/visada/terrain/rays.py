@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from visada._jit.compiler import inlined, kernel, unsigned
-from visada._jit.lanes import LANES, anywhere, spread, where
+from visada._jit.lanes import LANES, Lanes, anywhere, spread, where
 from visada._jit.packets import packet, packet_entries
 from visada.propagation.checks import Floats
 from visada.terrain.grid import HALF_STEP, Origin, metres
@@ -215,3 +215,18 @@ def _steps_to_edge(start: float, lines_per_step: float, lines: int) -> float:
 @inlined
 def whichever_is_known(near_m: Any, far_m: Any) -> Any:
     return where(math.isnan(far_m), near_m, far_m)
+
+
+@inlined
+def between_cells(values: Floats, row: Lanes, col: Lanes) -> Lanes:
+    """Interpolate a window's values bilinearly. A place off the window takes its edge's."""
+    height, width = values.shape
+    row = min(max(row, 0.0), height - 1.0)
+    col = min(max(col, 0.0), width - 1.0)
+    top = min(np.floor(row), height - 2.0)
+    left = min(np.floor(col), width - 2.0)
+    cell = int(top) * width + int(left)
+    across = col - left
+    upper = values[cell] + across * (values[cell + 1] - values[cell])
+    lower = values[cell + width] + across * (values[cell + width + 1] - values[cell + width])
+    return upper + (row - top) * (lower - upper)

@@ -73,6 +73,24 @@ class Shapes:
         is_line = shapely.length(pieces) > 0
         return pieces[is_line], self.values[crossed[owner[is_line]]]
 
+    def outline_points(
+        self, line: shapely.Geometry, within: float, step: float
+    ) -> tuple[Geometries, Floats]:
+        """Return points along the outlines that come near a line, and their geometries' values."""
+        near = self._tree.query(line, predicate="dwithin", distance=within)
+        outlines = shapely.segmentize(shapely.boundary(self.geometries[near]), step)
+        xy, owner = shapely.get_coordinates(outlines, return_index=True)
+        return shapely.points(xy), self.values[near[owner]]
+
+    def nearest(self, x: Floats, y: Floats, within: float) -> NDArray[np.intp]:
+        """Return the index of the geometry that is nearest to each point; -1 if none is near."""
+        found = np.full(len(x), -1)
+        points, geometries = self._tree.query_nearest(
+            shapely.points(x, y), max_distance=within, all_matches=False
+        )
+        found[points] = geometries
+        return found
+
     def fingerprint(self) -> str:
         """Return a text that changes when the geometries or their values do."""
         digest = hashlib.sha256(shapely.get_coordinates(self.geometries).tobytes())

@@ -3,8 +3,9 @@
 `sweep` has the same method for every cell of a sweep, and `propagation.diffraction` for a
 plain profile. Tests check that the three agree.
 
-A ray is traced twice where there are trees: over their tops, for line of sight and for the loss
-of going over them, and then over the solid land under them. This module joins the two.
+A ray is traced over the top of all obstacles, for line of sight. Among trees, it is also traced
+over the solid land under them. Among buildings, it is also traced over the bare ground, since
+scattering bounds only the buildings' part of the loss.
 """
 
 import math
@@ -12,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from visada._jit.compiler import formula, inlined, kernel, unsigned
+from visada._jit.compiler import inlined, kernel, signed, unsigned
 from visada._jit.lanes import LANES, greatest, spread
 from visada._jit.packets import packet
 from visada.propagation.checks import Floats
-from visada.propagation.foliage import foliage_depth_m
+from visada.propagation.cover import loss_behind_buildings_db
 from visada.propagation.smooth_earth import WAVELENGTH_M_GHZ
+from visada.terrain.beside import GRAZING_DB, look_aside, loss_beside_db
 from visada.terrain.diffraction import (
     UNKNOWN,
     UNOBSTRUCTED,
@@ -34,28 +36,25 @@ from visada.terrain.diffraction import (
     integrate,
     intrusion,
     is_known,
-    is_shadowed,
     may_meet_sphere,
     obstruct,
     path_ends,
     sightline,
     smooth_heights_m,
     sphere_excess_db,
+    with_loss,
 )
-from visada.terrain.elevation import HeightWindow
+from visada.terrain.elevation import HeightWindow, Surfaces
+from visada.terrain.foliage_paths import (
+    Woods,
+    add_stretch,
+    foliage_path,
+    new_woods,
+    spot_at,
+    trees_db,
+)
 from visada.terrain.grid import Origin, metres
 from visada.terrain.rays import Ray, RayExtent, new_ray, sample_to, skim_to
-from visada.terrain.trees import (
-    BEAM_FRESNEL_RADII,
-    Trees,
-    share_under,
-    tree_height_m,
-    trees_loss_db,
-)
-
-_RUN = 16  # this many stretches are skipped at once if a path clears all their trees
-_SATURATED = 0.998  # share of the maximum foliage loss beyond which no more depth is added
-_NOT_ENCLOSED = 1e-3
 
 
 class Traced(NamedTuple):
@@ -146,243 +145,89 @@ def _delta_db(origin: Origin, ray: Ray, samples: int, ends: Ends) -> float:
     return sphere_excess_db(origin, ends.length_m, tx_height_m, rx_height_m)
 
 
-formula(foliage_depth_m)
+class RayEnd(NamedTuple):
+    """A receiver's place in a window, and its antenna and its ground above sea level."""
 
-
-class FoliageSamples(NamedTuple):
-    """A window's trees, and scratch arrays for the trees at one ray's samples."""
-
-    trees: Trees
-    cover: Floats
-    mean_height_m: Floats
-    run_top_m: Floats
-    """The highest treetop in each run of stretches. Stretch n lies between samples n and n + 1."""
-
-
-class Spot(NamedTuple):
-    """The land at one distance along a ray. Its ground is lowered by the Earth's curvature."""
-
-    distance_m: float
-    ground_m: float
-    cover: float
-    mean_height_m: float
-
-
-class _Path(NamedTuple):
-    """The path to one receiver: straight or, if obstructed, bent where the horizon rays cross."""
-
-    end: Spot
-    stretches: int
-    rx_m: float
-    tx_slope: float
-    rx_slope: float
-    """How the path rises from the receiver, back toward the mast."""
-
-
-def new_foliage_samples(trees: Trees | None, ray: Ray) -> FoliageSamples | None:
-    """Allocate the foliage samples for a ray, or return None if there are no such trees."""
-    if trees is None:
-        return None
-    cover, mean_height_m, run_top_m = np.zeros((3, len(ray.distance_m)))
-    return FoliageSamples(trees, cover, mean_height_m, run_top_m)
+    row: float
+    col: float
+    amsl_m: float
+    ground_amsl_m: float
 
 
 @kernel
-def sample_trees(
-    origin: Origin,
-    ray: Ray,
-    samples: int,
-    rows: float,
-    cols: float,
-    foliage_samples: FoliageSamples,
-) -> None:
-    """Look up the trees at each sample of a ray whose direction is (`rows`, `cols`)."""
-    ray.distance_m[0] = 0.0  # a ray to the next cell has not been sampled at all
-    ray.ground_m[0] = origin.ground_amsl_m - origin.amsl_m
-    step_m = metres(origin, rows, cols)
-    for sample in range(samples):
-        row = origin.row + rows * ray.distance_m[sample] / step_m
-        col = origin.col + cols * ray.distance_m[sample] / step_m
-        foliage_samples.cover[sample] = _between_cells(foliage_samples.trees.cover, row, col)
-        foliage_samples.mean_height_m[sample] = _between_cells(
-            foliage_samples.trees.mean_height_m, row, col
-        )
-    for stretch in range(samples - 1):
-        near = _sampled_spot(origin, ray, foliage_samples, stretch)
-        far = _sampled_spot(origin, ray, foliage_samples, stretch + 1)
-        run = stretch // _RUN
-        if stretch % _RUN == 0:
-            foliage_samples.run_top_m[run] = -math.inf
-        if near.cover + far.cover > 0:
-            top_m = max(near.ground_m, far.ground_m) + _canopy_m(near, far)
-            foliage_samples.run_top_m[run] = max(foliage_samples.run_top_m[run], top_m)
-
-
-@inlined
-def spot_at(
-    origin: Origin, trees: Trees, row: float, col: float, length_m: float, ground_amsl_m: float
-) -> Spot:
-    """Return the land where a receiver stands."""
-    return Spot(
-        length_m,
-        ground_amsl_m - origin.amsl_m - _drop_m(origin, length_m),
-        _between_cells(trees.cover, row, col),
-        _between_cells(trees.mean_height_m, row, col),
-    )
+def _trace_over(
+    ground: Floats, surface: Floats, origin: Origin, end: RayEnd, ray: Ray
+) -> tuple[Traced, RayExtent]:
+    """Trace a path over one surface. The ray may be left with unordered samples and no ground."""
+    length_m = metres(origin, end.row - origin.row, end.col - origin.col)
+    ends = path_ends(origin, length_m, end.amsl_m - origin.amsl_m, end.ground_amsl_m)
+    reach = RayExtent(1, length_m, False)
+    if not ground_matters(origin, ends):
+        reach = skim_to(surface, origin, end.row, end.col, ray)
+    if not reach.is_known:
+        reach = sample_to(ground, surface, origin, end.row, end.col, ray)
+    return trace_ray(origin, ray, reach, end.amsl_m, end.ground_amsl_m), reach
 
 
 @kernel
-def code_with_trees(
-    origin: Origin,
-    ray: Ray,
-    foliage_samples: FoliageSamples,
-    samples: int,
-    end: Spot,
-    solid: Traced,
-    opaque_code: int,
+def final_code(
+    land: Surfaces, woods: Woods | None, origin: Origin, end: RayEnd, ray: Ray, opaque_code: int
 ) -> int:
-    """Return a path's code, from its trace over the solid land and its code with opaque trees."""
-    if not is_known(opaque_code):
+    """Return a path's code, given the one that it has if nothing passes or scatters.
+
+    The ray is sampled anew, at the same places.
+    """
+    length_m = metres(origin, end.row - origin.row, end.col - origin.col)
+    if not is_known(opaque_code) or length_m == 0:
         return opaque_code
-    foliage = origin.foliage
-    path = _path_to(samples, end, solid)
-    solid_db = diffraction_db(solid.code)
-    over_db = max(diffraction_db(opaque_code) - solid_db, 0.0)
-
-    deepest_m = foliage_depth_m(_SATURATED * foliage.max_db, foliage)
-    depth_m = _enclosing_m(
-        origin, ray, foliage_samples, path, path.stretches - 1, -1, end.cover, deepest_m
-    )
-    enclosing_m = depth_m + _enclosing_m(
-        origin, ray, foliage_samples, path, 0, 1, foliage_samples.cover[0], deepest_m
-    )
-    enough_m = min(max(foliage_depth_m(over_db, foliage), enclosing_m), deepest_m)
-    if depth_m < enough_m:
-        depth_m = _depth_m(origin, ray, foliage_samples, path, enough_m)
-    loss_db = solid_db + trees_loss_db(depth_m, enclosing_m, over_db, foliage)
-    return encode(loss_db, has_line_of_sight(opaque_code))
+    solid_db = diffraction_db(opaque_code)
+    foliage_db = 0.0
+    if woods is not None:
+        reach = sample_to(land.ground, land.solid, origin, end.row, end.col, ray)
+        solid = trace_ray(origin, ray, reach, end.amsl_m, end.ground_amsl_m)
+        over_db = max(solid_db - diffraction_db(solid.code), 0.0)
+        solid_db = diffraction_db(solid.code)
+        foliage_db = _foliage_db(woods, origin, end, ray, reach, solid, over_db)
+    if land.has_buildings and solid_db > 0:
+        terrain, _ = _trace_over(land.ground, land.ground, origin, end, ray)
+        terrain_db = diffraction_db(terrain.code)
+        solid_db = loss_behind_buildings_db(solid_db, terrain_db, length_m, origin.frequency_ghz)
+    return with_loss(opaque_code, solid_db + foliage_db)
 
 
 @inlined
-def _path_to(samples: int, end: Spot, solid: Traced) -> _Path:
-    slope = solid.sight.slope
-    rx_m = slope * end.distance_m
-    if is_shadowed(solid.sight):
-        return _Path(end, samples, rx_m, solid.sight.horizon, solid.max_intrusion - slope)
-    return _Path(end, samples, rx_m, slope, -slope)
-
-
-@inlined
-def _enclosing_m(
+def _foliage_db(
+    woods: Woods,
     origin: Origin,
+    end: RayEnd,
     ray: Ray,
-    foliage_samples: FoliageSamples,
-    path: _Path,
-    stretch: int,
-    direction: int,
-    enclosed: float,
-    enough_m: float,
+    reach: RayExtent,
+    solid: Traced,
+    over_db: float,
 ) -> float:
-    """Return the depth of the unbroken foliage from one end, where the cover is `enclosed`."""
-    depth_m = 0.0
-    while 0 <= stretch < path.stretches and enclosed > _NOT_ENCLOSED and depth_m < enough_m:
-        leafy, length_m = _cross(origin, ray, foliage_samples, path, stretch)
-        enclosed = min(enclosed, leafy)
-        depth_m += enclosed * length_m
-        stretch += direction
-    return depth_m
-
-
-@inlined
-def _depth_m(
-    origin: Origin, ray: Ray, foliage_samples: FoliageSamples, path: _Path, enough_m: float
-) -> float:
-    """Return the depth of all the foliage on a path. The sum stops once it reaches `enough_m`."""
-    widest_m = _half_width_m(origin, path, path.end.distance_m / 2)
-    last = path.stretches - 1
-    leafy, length_m = _cross(origin, ray, foliage_samples, path, last)
-    depth_m = leafy * length_m
-    while last > 0 and depth_m < enough_m:
-        run = (last - 1) // _RUN
-        first = run * _RUN
-        lowest_m = min(
-            _height_m(path, ray.distance_m[first]), _height_m(path, ray.distance_m[last])
-        )
-        if foliage_samples.run_top_m[run] > lowest_m - widest_m:
-            for stretch in range(first, last):
-                leafy, length_m = _cross(origin, ray, foliage_samples, path, stretch)
-                depth_m += leafy * length_m
-        last = first
-    return depth_m
-
-
-@inlined
-def _cross(
-    origin: Origin, ray: Ray, foliage_samples: FoliageSamples, path: _Path, stretch: int
-) -> tuple[float, float]:
-    """Return the share of one stretch of a path that is in foliage, and the stretch's length."""
-    near = _sampled_spot(origin, ray, foliage_samples, stretch)
-    far = path.end
-    if stretch + 1 < path.stretches:
-        far = _sampled_spot(origin, ray, foliage_samples, stretch + 1)
-    cover = (near.cover + far.cover) / 2
-    if cover == 0:
-        return 0.0, 0.0
-    near_m = _height_m(path, near.distance_m)
-    far_m = _height_m(path, far.distance_m)
-    half_width_m = _half_width_m(origin, path, (near.distance_m + far.distance_m) / 2)
-    under = share_under(
-        _canopy_m(near, far), near_m - near.ground_m, far_m - far.ground_m, half_width_m
+    """Return what trees add to one path. Every lane holds the same ray."""
+    trees = woods.trees
+    per_m = (end.row - origin.row) / reach.length_m, (end.col - origin.col) / reach.length_m
+    start = spot_at(origin, trees, per_m, spread(0.0), spread(origin.ground_amsl_m - origin.amsl_m))
+    near = start
+    for sample in range(1, reach.samples + 1):
+        is_end = sample == reach.samples
+        distance_m = reach.length_m if is_end else ray.distance_m[sample]
+        ground_m = end.ground_amsl_m - origin.amsl_m if is_end else ray.ground_m[sample]
+        far = spot_at(origin, trees, per_m, spread(distance_m), spread(ground_m))
+        add_stretch(woods.stands, sample - 1, near, far)
+        near = far
+    sight = Sightline(
+        spread(reach.length_m), spread(solid.sight.slope), spread(solid.sight.horizon)
     )
-    return cover * under, math.sqrt((far.distance_m - near.distance_m) ** 2 + (far_m - near_m) ** 2)
-
-
-@inlined
-def _height_m(path: _Path, distance_m: float) -> float:
-    from_rx_m = path.rx_m + path.rx_slope * (path.end.distance_m - distance_m)
-    return min(path.tx_slope * distance_m, from_rx_m)
-
-
-@inlined
-def _half_width_m(origin: Origin, path: _Path, distance_m: float) -> float:
-    wavelength_m = WAVELENGTH_M_GHZ / origin.frequency_ghz
-    fresnel_m2 = wavelength_m * distance_m * (1 - distance_m / path.end.distance_m)
-    return BEAM_FRESNEL_RADII * math.sqrt(fresnel_m2)
-
-
-@inlined
-def _canopy_m(near: Spot, far: Spot) -> float:
-    return tree_height_m(near.cover + far.cover, near.mean_height_m + far.mean_height_m)
-
-
-@inlined
-def _sampled_spot(origin: Origin, ray: Ray, foliage_samples: FoliageSamples, number: int) -> Spot:
-    sample = unsigned(number)
-    distance_m = ray.distance_m[sample]
-    ground_m = ray.ground_m[sample] - _drop_m(origin, distance_m)
-    return Spot(
-        distance_m, ground_m, foliage_samples.cover[sample], foliage_samples.mean_height_m[sample]
-    )
-
-
-@inlined
-def _drop_m(origin: Origin, distance_m: float) -> float:
-    return distance_m * distance_m / (2 * origin.earth_radius_m)
-
-
-@inlined
-def _between_cells(values: Floats, row: float, col: float) -> float:
-    top = min(int(row), values.shape[0] - 2)
-    left = min(int(col), values.shape[1] - 2)
-    across = col - left
-    upper = (1 - across) * values[top, left] + across * values[top, left + 1]
-    lower = (1 - across) * values[top + 1, left] + across * values[top + 1, left + 1]
-    return upper + (row - top) * (lower - upper)
+    path = foliage_path(sight, spread(solid.max_intrusion), reach.samples, start, near)
+    return greatest(trees_db(origin, woods.stands, path, spread(over_db), 0.0))
 
 
 class _Points(NamedTuple):
     rows: Floats
     cols: Floats
+    amsl_m: Floats
     ground_amsl_m: Floats
 
 
@@ -394,24 +239,23 @@ def trace_points(
     amsl_m: Floats,
     ground_amsl_m: Floats,
     ceiling_amsl_m: Floats | float = np.inf,
+    looks_aside: bool = False,
 ) -> tuple[Codes, Floats]:
     """Return each point's path code, and the lowest antenna there that would be in the clear.
 
-    Where that is over the ceiling, or is unknown, the ceiling is returned, which saves work.
+    Where that is over the ceiling, or is unknown, the ceiling is returned, which saves work. With
+    `looks_aside`, what stands beside a path counts too.
     """
     codes = np.empty(len(rows), np.uint16)
     clear_amsl_m = np.full(len(rows), ceiling_amsl_m)
-    points = _Points(*np.array([rows, cols, ground_amsl_m], float))
-    amsl_m = np.array(amsl_m, float)
+    points = _Points(*np.array([rows, cols, amsl_m, ground_amsl_m], float))
     ray = new_ray(max(heights.top.shape))
+    woods = new_woods(heights.trees, len(ray.distance_m))
+    # In order of bearing, each ray finds its terrain in the CPU's cache.
     order = np.argsort(np.arctan2(points.rows - origin.row, points.cols - origin.col))
     _trace_points(
-        heights.ground, heights.top, origin, points, order, amsl_m, ray, codes, clear_amsl_m
+        heights.surfaces, woods, origin, points, order, looks_aside, ray, codes, clear_amsl_m
     )
-    if foliage_samples := new_foliage_samples(heights.trees, ray):
-        _add_trees(
-            heights.ground, origin, points, amsl_m[:, None], ray, foliage_samples, codes[:, None]
-        )
     return codes, clear_amsl_m
 
 
@@ -423,110 +267,70 @@ def trace_heights(
     ground_amsl_m: Floats,
     heights_m: Floats,
 ) -> Codes:
-    """Return the path code at each height above each point."""
+    """Return the path code at each height above each point. Shape: (point, height)."""
     codes = np.empty((len(rows), len(heights_m)), np.uint16)
-    points = _Points(*np.array([rows, cols, ground_amsl_m], float))
+    feet = _Points(*np.array([rows, cols, ground_amsl_m, ground_amsl_m], float))
     ray = new_ray(max(heights.top.shape))
-    _trace_heights(heights.ground, heights.top, origin, points, heights_m, ray, codes)
-    if foliage_samples := new_foliage_samples(heights.trees, ray):
-        amsl_m = points.ground_amsl_m[:, None] + heights_m
-        _add_trees(heights.ground, origin, points, amsl_m, ray, foliage_samples, codes)
+    woods = new_woods(heights.trees, len(ray.distance_m))
+    _trace_heights(heights.surfaces, woods, origin, feet, heights_m, ray, codes)
     return codes
 
 
 @kernel
 def _trace_points(
-    ground: Floats,
-    top: Floats,
+    land: Surfaces,
+    woods: Woods | None,
     origin: Origin,
     points: _Points,
     order: np.ndarray,
-    amsl_m: Floats,
+    looks_aside: bool,
     ray: Ray,
     codes: Codes,
     clear_amsl_m: Floats,
 ) -> None:
-    """Trace the points in order of bearing, so that each ray finds its terrain in the CPU's
-    cache.
-    """
     for turn in range(len(order)):
         i = int(order[turn])
-        ground_amsl_m = points.ground_amsl_m[i]
-        row = points.rows[i]
-        col = points.cols[i]
-        length_m = metres(origin, row - origin.row, col - origin.col)
-        reach = RayExtent(1, length_m, False)
-        if not ground_matters(
-            origin, path_ends(origin, length_m, amsl_m[i] - origin.amsl_m, ground_amsl_m)
-        ):
-            reach = skim_to(top, origin, row, col, ray)
+        end = RayEnd(points.rows[i], points.cols[i], points.amsl_m[i], points.ground_amsl_m[i])
+        traced, reach = _trace_over(land.ground, land.top, origin, end, ray)
         if not reach.is_known:
-            reach = sample_to(ground, top, origin, row, col, ray)
-        traced = trace_ray(origin, ray, reach, amsl_m[i], ground_amsl_m)
-        codes[i] = traced.code if reach.is_known else UNKNOWN
-        if (
-            reach.is_known
-            and amsl_on_line_m(origin, traced.sight.horizon, length_m) < clear_amsl_m[i]
-        ):
-            clear_amsl_m[i] = min(clear_amsl_m[i], lowest_clear_amsl_m(origin, ray, reach))
+            codes[i] = UNKNOWN
+            continue
+        lowest_amsl_m = amsl_on_line_m(origin, traced.sight.horizon, reach.length_m)
+        if lowest_amsl_m < clear_amsl_m[i]:
+            lowest_amsl_m = lowest_clear_amsl_m(origin, ray, reach)
+        code = signed(traced.code)
+        beside_db = 0.0
+        may_be_clear = lowest_amsl_m < clear_amsl_m[i] or has_line_of_sight(code)
+        if looks_aside and (may_be_clear or diffraction_db(code) < GRAZING_DB):
+            place = end.row, end.col
+            beside = look_aside(land.top, origin, place, traced.sight.slope, ray, reach)
+            least_slope = beside.least_slope
+            lowest_amsl_m = max(lowest_amsl_m, amsl_on_line_m(origin, least_slope, reach.length_m))
+            if beside.clearance < origin.clearance and is_known(code):
+                code = encode(diffraction_db(code), False)
+            if woods is not None:
+                beside = look_aside(land.solid, origin, place, traced.sight.slope, ray, reach)
+            beside_db = loss_beside_db(beside.clearance)
+        clear_amsl_m[i] = min(clear_amsl_m[i], lowest_amsl_m)
+        code = final_code(land, woods, origin, end, ray, code)
+        codes[i] = with_loss(code, max(diffraction_db(code), beside_db))
 
 
 @kernel
 def _trace_heights(
-    ground: Floats,
-    top: Floats,
+    land: Surfaces,
+    woods: Woods | None,
     origin: Origin,
-    points: _Points,
+    feet: _Points,
     heights_m: Floats,
     ray: Ray,
     codes: Codes,
 ) -> None:
-    for i, ground_amsl_m in enumerate(points.ground_amsl_m):
-        reach = sample_to(ground, top, origin, points.rows[i], points.cols[i], ray)
+    for i, ground_amsl_m in enumerate(feet.ground_amsl_m):
+        reach = sample_to(land.ground, land.top, origin, feet.rows[i], feet.cols[i], ray)
         for j, height_m in enumerate(heights_m):
-            amsl_m = ground_amsl_m + height_m
-            code = trace_ray(origin, ray, reach, amsl_m, ground_amsl_m).code
+            code = trace_ray(origin, ray, reach, ground_amsl_m + height_m, ground_amsl_m).code
             codes[i, j] = code if reach.is_known else UNKNOWN
-
-
-@kernel
-def _add_trees(
-    ground: Floats,
-    origin: Origin,
-    points: _Points,
-    amsl_m: Floats,
-    ray: Ray,
-    foliage_samples: FoliageSamples,
-    codes: Codes,
-) -> None:
-    """Correct the codes that were traced with opaque trees. Their shape is (point, height)."""
-    for i, ground_amsl_m in enumerate(points.ground_amsl_m):
-        for j in range(amsl_m.shape[1]):
-            end = points.rows[i], points.cols[i], amsl_m[i, j], ground_amsl_m
-            codes[i, j] = through_trees(ground, origin, end, ray, foliage_samples, codes[i, j])
-
-
-@kernel
-def through_trees(
-    ground: Floats,
-    origin: Origin,
-    end: tuple[float, float, float, float],
-    ray: Ray,
-    foliage_samples: FoliageSamples | None,
-    opaque_code: int,
-) -> int:
-    """Return the code of the path to one end, from the code that opaque trees gave it.
-
-    The end is a row, a column, and an antenna and its ground above sea level. The ray is sampled
-    anew, at the same places.
-    """
-    if foliage_samples is None:
-        return opaque_code
-    row, col, amsl_m, ground_amsl_m = end
-    reach = sample_to(ground, foliage_samples.trees.solid_amsl_m, origin, row, col, ray)
-    if reach.length_m == 0:
-        return opaque_code
-    solid = trace_ray(origin, ray, reach, amsl_m, ground_amsl_m)
-    sample_trees(origin, ray, reach.samples, row - origin.row, col - origin.col, foliage_samples)
-    spot = spot_at(origin, foliage_samples.trees, row, col, reach.length_m, ground_amsl_m)
-    return code_with_trees(origin, ray, foliage_samples, reach.samples, spot, solid, opaque_code)
+        for j, height_m in enumerate(heights_m):
+            end = RayEnd(feet.rows[i], feet.cols[i], ground_amsl_m + height_m, ground_amsl_m)
+            codes[i, j] = final_code(land, woods, origin, end, ray, signed(codes[i, j]))

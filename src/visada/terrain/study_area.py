@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from visada.errors import InputError
 from visada.propagation.checks import Floats
+from visada.propagation.free_space import fresnel_radius_m
 from visada.running import Run
 from visada.terrain import layout
+from visada.terrain.beside import is_worth_probing
 from visada.terrain.blockage import BuildingStatistics
 from visada.terrain.checks import SEA_BED_M, check_terrain, require_dry_area, sea_bed_error
 from visada.terrain.cover_heights import UntracedCover, lowering_m
@@ -200,12 +202,24 @@ class StudyArea:
         self.note_filled_voids(heights.quality)
         return heights
 
+    def side_cells(self, frequency_ghz: float) -> int:
+        """Return how many cells beside a subscriber's path are probed; 0 if none need be."""
+        length_m = self.environment.area.range_m
+        fresnel_m = float(
+            fresnel_radius_m(along_m=length_m / 2, length_m=length_m, frequency_ghz=frequency_ghz)
+        )
+        has_detail = self.environment.terrain.dem and is_worth_probing(self.grid.cell_m, fresnel_m)
+        if self.elevation_model.bare and not has_detail:
+            return 0
+        return math.ceil(fresnel_m / self.grid.cell_m)
+
     def profile(self, origin: Origin, end: Sequence[Any], what: str) -> Profile:
         """Return the profile to `end`: its row, its column, and its antenna's and ground's heights
         amsl.
         """
         row, col, amsl_m, ground_m = map(float, end[:4])
-        window = Window.around([origin.row, row], [origin.col, col]).grown(MARGIN)
+        side_cells = self.side_cells(origin.frequency_ghz)
+        window = Window.around([origin.row, row], [origin.col, col]).grown(MARGIN + side_cells)
         heights = self._read_within_limit(window, "the path")
         if self.elevation_model.bare:
             heights = heights._replace(ground=heights.top)  # the restored crests are no obstacles
@@ -216,6 +230,7 @@ class StudyArea:
             col - window.left,
             amsl_m,
             ground_m,
+            looks_aside=side_cells > 0,
         )
         steps = max(window.shape)
         rows = np.linspace(origin.row, row, steps).round().astype(int)

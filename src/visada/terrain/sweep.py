@@ -24,6 +24,7 @@ from visada._jit.lanes import (
 )
 from visada._jit.packets import row_of_lanes
 from visada.propagation.checks import Floats
+from visada.propagation.cover import loss_behind_buildings_db
 from visada.terrain.bundles import (
     MIN_FAN,
     SAMPLES_PER_LINE,
@@ -54,6 +55,7 @@ from visada.terrain.diffraction import (
     Obstruction,
     Sightline,
     code_of_edge,
+    diffraction_db,
     ground_matters,
     harmless_intrusion,
     integrate,
@@ -64,25 +66,27 @@ from visada.terrain.diffraction import (
     sightline,
     smooth_heights_m,
     sphere_excess_db,
+    with_loss,
 )
-from visada.terrain.elevation import HeightWindow
-from visada.terrain.grid import HALF_STEP, Origin
-from visada.terrain.rays import Ray, new_ray, sample_ray
-from visada.terrain.single_paths import (
-    FoliageSamples,
-    Traced,
-    code_with_trees,
-    new_foliage_samples,
-    sample_trees,
+from visada.terrain.elevation import HeightWindow, Surfaces
+from visada.terrain.foliage_paths import (
+    Woods,
+    add_stretch,
+    foliage_path,
+    new_woods,
     spot_at,
+    trees_db,
 )
+from visada.terrain.grid import Origin
 
 MARGIN = 2
 """The cells of land that a ray needs around those that it serves."""
+_TOP, _GROUND, _SOLID = range(3)
+_FOLIAGE_TOLERANCE_DB = 1.0
 
 
 class BundleScratch(NamedTuple):
-    """Scratch arrays for one bundle. The last four fields have the shape (line, lane)."""
+    """Scratch arrays for one bundle. From `horizon` on, they have the shape (line, lane)."""
 
     samples: BundleSamples
     hull: Hull
@@ -90,15 +94,17 @@ class BundleScratch(NamedTuple):
     horizon: Floats
     max_intrusion: Floats
     delta_db: Floats
-    code: NDArray[np.int32]
+    loss_db: Floats
+    codes: tuple[NDArray[np.int32], ...]
+    """The codes over the top of all obstacles, over the bare ground, and over the solid land."""
 
 
 def new_bundle_scratch(line_count: int) -> BundleScratch:
     sample_count = SAMPLES_PER_LINE * line_count + 1
-    length_m, antenna_m, horizon, max_intrusion, delta_db = np.empty(
-        (5, line_count + 1, LANES), np.float32
+    length_m, antenna_m, horizon, max_intrusion, delta_db, loss_db = np.empty(
+        (6, line_count + 1, LANES), np.float32
     )
-    cell, code = np.empty((2, line_count + 1, LANES), np.int32)
+    cell, *codes = np.empty((4, line_count + 1, LANES), np.int32)
     return BundleScratch(
         samples=BundleSamples(*np.empty((3, sample_count, LANES), np.float32)),
         hull=new_hull(sample_count),
@@ -106,7 +112,8 @@ def new_bundle_scratch(line_count: int) -> BundleScratch:
         horizon=horizon,
         max_intrusion=max_intrusion,
         delta_db=delta_db,
-        code=code,
+        loss_db=loss_db,
+        codes=tuple(codes),
     )
 
 
@@ -229,7 +236,9 @@ def _note_deltas(
 
 
 @inlined
-def find_codes(origin: Origin, lines: tuple[int, int], scratch: BundleScratch) -> None:
+def find_codes(
+    origin: Origin, lines: tuple[int, int], scratch: BundleScratch, codes: NDArray[np.int32]
+) -> None:
     """Turn what was noted into codes. Where a ray serves no cell, the code is `UNKNOWN`."""
     first_line, last_line = lines
     for line in range(first_line, last_line + 1):
@@ -237,7 +246,7 @@ def find_codes(origin: Origin, lines: tuple[int, int], scratch: BundleScratch) -
         antenna_m = scratch.receivers.antenna_m[at]
         sight = sightline(origin, scratch.receivers.length_m[at], antenna_m, scratch.horizon[at])
         code = code_of_edge(origin, sight, scratch.max_intrusion[at], scratch.delta_db[at])
-        scratch.code[at] = where(math.isnan(antenna_m), UNKNOWN, code)
+        codes[at] = where(math.isnan(antenna_m), UNKNOWN, code)
 
 
 @inlined
@@ -262,21 +271,11 @@ def _integrate(
     return integrate(integrals, samples.distance_m[at], samples.ground_m[at], distance_m, ground_m)
 
 
-class _Land(NamedTuple):
-    ground: Floats
-    top: Floats
-    """What blocks the rays."""
+class _Receivers(NamedTuple):
     feet: Floats
     height_m: float
-    """The receivers' height above `feet`."""
-
-
-class _SecondPass(NamedTuple):
-    """What a sweep under the trees needs, after the one over them."""
-
-    ray: Ray
-    foliage_samples: FoliageSamples
-    opaque_codes: Codes
+    """Their height above `feet`."""
+    reach_m: float
 
 
 def sweep(
@@ -288,32 +287,25 @@ def sweep(
     rays double in number each time the distance does, so no cell's value depends on the window.
     """
     scratch = new_bundle_scratch(max(feet.shape))
+    woods = new_woods(heights.trees, len(scratch.samples.distance_m))
+    receivers = _Receivers(feet, float(height_m), float(reach_m))
+    codes = np.full(feet.shape, UNKNOWN, np.uint16)
+    for quadrant in quadrants(origin, feet.shape):
+        _sweep(heights.surfaces, woods, origin, quadrant, receivers, scratch, codes)
     foot = round(origin.row), round(origin.col)
-
-    def over(top: Floats, second: _SecondPass | None) -> Codes:
-        codes = np.full(feet.shape, UNKNOWN, np.uint16)
-        land = _Land(heights.ground, top, feet, float(height_m))
-        for quadrant in quadrants(origin, feet.shape):
-            _sweep(land, origin, quadrant, float(reach_m), scratch, second, codes)
-        if not math.isnan(feet[foot]):
-            codes[foot] = UNOBSTRUCTED
-        return codes
-
-    codes = over(heights.top, None)
-    ray = new_ray(max(feet.shape))
-    if foliage_samples := new_foliage_samples(heights.trees, ray):
-        return over(foliage_samples.trees.solid_amsl_m, _SecondPass(ray, foliage_samples, codes))
+    if not math.isnan(feet[foot]):
+        codes[foot] = UNOBSTRUCTED
     return codes
 
 
 @kernel
 def _sweep(
-    land: _Land,
+    land: Surfaces,
+    woods: Woods | None,
     origin: Origin,
     quadrant: Quadrant,
-    reach_m: float,
+    receivers: _Receivers,
     scratch: BundleScratch,
-    second: _SecondPass | None,
     codes: Codes,
 ) -> None:
     """Send out fans of rays, until they are dense enough for the window's farthest cells.
@@ -328,24 +320,121 @@ def _sweep(
         for first in range(-outermost, outermost + 1, spacing * LANES):
             numbers = min(first + spacing * lane_numbers(), outermost)
             bundle = new_bundle(origin, quadrant, single(numbers) / fan, fan)
-            max_steps = min(reach_m / bundle.step_m + MARGIN, steps_to_edge(bundle))
+            max_steps = min(receivers.reach_m / bundle.step_m + MARGIN, steps_to_edge(bundle))
             first_line, last_line = served_lines(bundle, max_steps)
             if first_line > last_line:
                 continue
-            max_steps = sample_bundle(
-                land.ground, land.top, origin, bundle, max_steps, scratch.samples
-            )
-            lines = served_lines(bundle, max_steps)
-            rise_m = land.height_m - origin.amsl_m
-            find_receivers(land.feet, rise_m, bundle, max_steps, scratch.receivers)
-            find_edges(origin, bundle, lines, scratch)
-            find_deltas(origin, land.ground, lines, scratch)
-            find_codes(origin, lines, scratch)
-            if second is not None:
-                for lane in range(LANES):
-                    _add_trees(land, origin, bundle, lane, lines, scratch, second)
+            has_trees = woods is not None
+            lines = _trace_bundle(land, has_trees, origin, bundle, max_steps, receivers, scratch)
+            if has_trees or land.has_buildings:
+                _find_solid_losses(land.has_buildings, has_trees, origin, lines, scratch)
+                if woods is not None:
+                    _add_trees(land.ground, woods, origin, bundle, lines, scratch)
+                _revise_codes(lines, scratch)
             _write_codes(lines, scratch, codes)
         fan *= 2
+
+
+@inlined
+def _trace_bundle(
+    land: Surfaces,
+    has_trees: bool,
+    origin: Origin,
+    bundle: Bundle,
+    max_steps: Lanes,
+    receivers: _Receivers,
+    scratch: BundleScratch,
+) -> tuple[int, int]:
+    """Find the codes over each surface that is needed, and return the lines that are served.
+
+    The solid land comes last, because the path through trees follows its horizons.
+    """
+    surfaces = land.top, land.ground, land.solid
+    lines = served_lines(bundle, max_steps)
+    for layer in range(len(surfaces)):
+        if (layer == _GROUND and not land.has_buildings) or (layer == _SOLID and not has_trees):
+            continue
+        known_steps = sample_bundle(
+            land.ground, surfaces[layer], origin, bundle, max_steps, scratch.samples
+        )
+        if layer == _TOP:
+            lines = served_lines(bundle, known_steps)
+            rise_m = receivers.height_m - origin.amsl_m
+            find_receivers(receivers.feet, rise_m, bundle, known_steps, scratch.receivers)
+        find_edges(origin, bundle, lines, scratch)
+        if layer == _TOP:
+            find_deltas(origin, land.ground, lines, scratch)
+        find_codes(origin, lines, scratch, scratch.codes[layer])
+    return lines
+
+
+@inlined
+def _find_solid_losses(
+    has_buildings: bool,
+    has_trees: bool,
+    origin: Origin,
+    lines: tuple[int, int],
+    scratch: BundleScratch,
+) -> None:
+    """Note the loss to the terrain and its buildings, with the path that the streets scatter."""
+    first_line, last_line = lines
+    solid_codes = scratch.codes[_SOLID if has_trees else _TOP]
+    for line in range(first_line, last_line + 1):
+        at = row_of_lanes(line)
+        loss_db = single(diffraction_db(solid_codes[at]))
+        if has_buildings:
+            terrain_db = single(diffraction_db(scratch.codes[_GROUND][at]))
+            length_m = scratch.receivers.length_m[at]
+            loss_db = loss_behind_buildings_db(loss_db, terrain_db, length_m, origin.frequency_ghz)
+        scratch.loss_db[at] = loss_db
+
+
+@inlined
+def _add_trees(
+    ground: Floats,
+    woods: Woods,
+    origin: Origin,
+    bundle: Bundle,
+    lines: tuple[int, int],
+    scratch: BundleScratch,
+) -> None:
+    """Add the loss to the foliage on the way to each receiver."""
+    first_line, last_line = lines
+    samples = scratch.samples
+    trees = woods.trees
+    rows, cols = course(bundle.quadrant, bundle.drift)
+    per_m = rows / bundle.step_m, cols / bundle.step_m
+    start = spot_at(origin, trees, per_m, spread(0.0), samples.ground_m[row_of_lanes(0)])
+    near = start
+    for line in range(1, last_line + 1):
+        for sample in _samples_up_to(line, line - 1):
+            at = row_of_lanes(sample)
+            far = spot_at(origin, trees, per_m, samples.distance_m[at], samples.ground_m[at])
+            add_stretch(woods.stands, sample - 1, near, far)
+            near = far
+        if line < first_line:
+            continue
+        at = row_of_lanes(line)
+        length_m = scratch.receivers.length_m[at]
+        rx_ground_m = ground[scratch.receivers.cell[at]] - origin.amsl_m
+        end = spot_at(origin, trees, per_m, length_m, rx_ground_m)
+        last_stretch = SAMPLES_PER_LINE * line
+        add_stretch(woods.stands, last_stretch, near, end)
+
+        sight = sightline(origin, length_m, scratch.receivers.antenna_m[at], scratch.horizon[at])
+        path = foliage_path(sight, scratch.max_intrusion[at], last_stretch + 1, start, end)
+        opaque_db = diffraction_db(scratch.codes[_TOP][at])
+        over_db = single(max(opaque_db - diffraction_db(scratch.codes[_SOLID][at]), 0.0))
+        scratch.loss_db[at] += trees_db(origin, woods.stands, path, over_db, _FOLIAGE_TOLERANCE_DB)
+
+
+@inlined
+def _revise_codes(lines: tuple[int, int], scratch: BundleScratch) -> None:
+    first_line, last_line = lines
+    codes = scratch.codes[_TOP]
+    for line in range(first_line, last_line + 1):
+        at = row_of_lanes(line)
+        codes[at] = with_loss(codes[at], scratch.loss_db[at])
 
 
 @inlined
@@ -357,44 +446,4 @@ def _write_codes(lines: tuple[int, int], scratch: BundleScratch, codes: Codes) -
     first_line, last_line = lines
     for line in range(first_line, last_line + 1):
         at = row_of_lanes(line)
-        codes[scratch.receivers.cell[at]] = scratch.code[at]
-
-
-@inlined
-def _add_trees(
-    land: _Land,
-    origin: Origin,
-    bundle: Bundle,
-    lane: int,
-    lines: tuple[int, int],
-    scratch: BundleScratch,
-    second: _SecondPass,
-) -> None:
-    """Correct the codes of one ray over the solid land, by the foliage on the way."""
-    first_line, last_line = lines
-    ray, foliage_samples, opaque_codes = second
-    rows, cols = course(bundle.quadrant, bundle.drift[lane])
-    samples, _ = sample_ray(land.ground, land.top, origin, rows, cols, float(last_line), ray)
-    sample_trees(origin, ray, samples, rows, cols, foliage_samples)
-    passed = 1
-    for line in range(first_line, last_line + 1):
-        code = scratch.code[line, lane]
-        if code == UNKNOWN:
-            continue
-        at = row_of_lanes(line)
-        length_m = scratch.receivers.length_m[at][lane]
-        while (
-            passed < samples
-            and ray.distance_m[passed] <= length_m - HALF_STEP * bundle.step_m[lane]
-        ):
-            passed += 1
-        row, col = divmod(scratch.receivers.cell[line, lane], opaque_codes.shape[1])
-        antenna_m = scratch.receivers.antenna_m[at][lane]
-        sight = sightline(origin, length_m, antenna_m, scratch.horizon[at][lane])
-        solid = Traced(signed(code), sight, scratch.max_intrusion[at][lane])
-        end = spot_at(
-            origin, foliage_samples.trees, float(row), float(col), length_m, land.ground[row, col]
-        )
-        scratch.code[line, lane] = code_with_trees(
-            origin, ray, foliage_samples, passed, end, solid, opaque_codes[row, col]
-        )
+        codes[scratch.receivers.cell[at]] = scratch.codes[_TOP][at]

@@ -29,7 +29,7 @@ from rasterio.warp import Resampling, reproject
 
 from visada.errors import InputError, some
 from visada.propagation.checks import Floats
-from visada.terrain.grid import WGS84, Grid, Window, transformer, wrapped_deg
+from visada.terrain.grid import GEOD, WGS84, Grid, Window, transformer, wrapped_deg
 
 OWN_RASTER_TAG = "VISADA_RESULT"
 """The tag that marks each raster that Visada writes."""
@@ -347,6 +347,12 @@ class Tile:
                 x = wrapped_deg(x - middle_x) + middle_x
             cols, rows = apply(~self.transform, x, y)
         return rows, cols
+
+    def cell_sides_m(self, row: float, col: float) -> Floats:
+        """Return the true length of a step to the next row, and of one to the next column."""
+        lons, lats = self._lon_lat(row + np.array([0, 1, 0]), col + np.array([0, 0, 1]))
+        _, _, sides_m = GEOD.inv(lons[[0, 0]], lats[[0, 0]], lons[1:], lats[1:])
+        return sides_m
 
     def spread(self, grid: Grid, window: Window) -> Floats:
         """Share out an amount per cell, such as households, among a grid's cells."""

@@ -19,6 +19,7 @@ BEAM_FRESNEL_RADII = 0.55
 """The beam's half-width in Fresnel radii. An edge further from the ray causes no loss."""
 
 _TINY = 1e-6
+_LEAST_SPAN = 1e-5  # wide enough to survive rounding to 32 bits
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,18 +55,24 @@ def tree_height_m(cover: Any, mean_height_m: Any) -> Any:
 
 
 @formula
-def share_under(canopy_m: Any, start_m: Any, end_m: Any, half_width_m: Any) -> Any:
-    """Return how much of a straight stretch of beam is under a canopy, from 0 to 1.
+def share_under(above_m: Any, span_m: Any, half_width_m: Any) -> Any:
+    """Return how much of a stretch of beam is under the treetops, from 0 to 1.
 
-    All heights are above the ground. A beam that grazes the treetops is half under them.
+    The beam's axis is a mean `above_m` over them, and that varies evenly over a range of `span_m`.
+    A beam that grazes the treetops is half under them.
     """
-    low = 0.5 + (canopy_m - np.maximum(start_m, end_m)) / (2 * half_width_m)
-    span = np.abs(end_m - start_m) / (2 * half_width_m) + _TINY
-    return (_ramp_integral(low + span) - _ramp_integral(low)) / span
+    middle = 0.5 - above_m / (2 * half_width_m)
+    reach = np.maximum(span_m / (4 * half_width_m), _LEAST_SPAN * (1 + np.abs(middle)))
+    low = middle - reach
+    high = middle + reach
+    first = np.minimum(np.maximum(low, 0.0), 1.0)
+    last = np.minimum(np.maximum(high, 0.0), 1.0)
+    wholly_under = np.maximum(high, 1.0) - np.maximum(low, 1.0)
+    return ((last - first) * (last + first) / 2 + wholly_under) / (high - low)
 
 
 @formula
-def trees_loss_db(depth_m: float, enclosing_m: float, over_db: float, foliage: Foliage) -> float:
+def trees_loss_db(depth_m: Any, enclosing_m: Any, over_db: Any, foliage: Foliage) -> Any:
     """Return what trees add to a path's loss: the lesser of going through them, and over them.
 
     `over_db` is what they would add if they were opaque. The signal cannot go over the trees that
@@ -73,10 +80,3 @@ def trees_loss_db(depth_m: float, enclosing_m: float, over_db: float, foliage: F
     """
     through_db = foliage_loss_db(depth_m, foliage)
     return min(through_db, max(over_db, foliage_loss_db(enclosing_m, foliage)))
-
-
-@formula
-def _ramp_integral(x: Any) -> Any:
-    """Return the integral up to x of a ramp that rises from 0 at 0, to 1 at 1."""
-    on_ramp = np.minimum(np.maximum(x, 0.0), 1.0)
-    return on_ramp * on_ramp / 2 + np.maximum(x - 1, 0.0)

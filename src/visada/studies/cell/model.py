@@ -32,10 +32,9 @@ from visada.radio.sectors import Sector
 from visada.running import Run
 from visada.terrain.cover_heights import heights_by_class
 from visada.terrain.grid import GEOD
-from visada.terrain.land_cover import UNCLASSIFIED, CoverClass, LandCover
+from visada.terrain.land_cover import UNCLASSIFIED, CoverClass, LandCover, disc_samples
 
 _SAMPLES = 500
-_GOLDEN_ANGLE_DEG = 137.508  # by which a spiral spreads its points evenly over a disc
 _SIGNIFICANT_DB = 0.5
 CLEAR = "clear"
 AVAILABILITIES = ("99.9", "99.99", "99.999")
@@ -71,6 +70,7 @@ def cell_cover(scenario: Scenario, sector: Sector, height_m: float, run: Run) ->
     land_cover = scenario.land_cover
     if land_cover is None:
         return None
+    land_cover = land_cover.around_antennas
     at_mast = land_cover.classes_at(sector.position.lon, sector.position.lat)
     commonest = _commonest_class(land_cover, sector, sector.range_m)
     if land_cover.tiles:
@@ -85,12 +85,12 @@ def cell_cover(scenario: Scenario, sector: Sector, height_m: float, run: Run) ->
 
 
 def _commonest_class(land_cover: LandCover, sector: Sector, range_m: float) -> CoverClass:
-    turn = np.arange(_SAMPLES)
+    azimuths_rad, radii = disc_samples(_SAMPLES)
     lons, lats, _ = GEOD.fwd(
         np.full(_SAMPLES, sector.position.lon),
         np.full(_SAMPLES, sector.position.lat),
-        turn * _GOLDEN_ANGLE_DEG % 360,
-        range_m * np.sqrt((turn + 0.5) / _SAMPLES),
+        np.degrees(azimuths_rad),
+        range_m * radii,
     )
     classes = land_cover.classes_at(lons, lats)
     on_land = classes[classes != CoverClass.WATER]

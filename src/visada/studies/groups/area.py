@@ -23,7 +23,7 @@ from visada.radio.path_loss import Medium, path_geometry, retuning_gain
 from visada.radio.terminals import Positions, Terminals
 from visada.studies.groups.coupling import PathModel, Stacks, join_positions
 from visada.studies.groups.options import GroupOptions
-from visada.terrain.elevation import MISSING, HeightWindow
+from visada.terrain.elevation import MISSING, HeightWindow, Surfaces
 from visada.terrain.grid import Origin, wrapped_deg
 
 _MARGIN_CELLS = 3
@@ -151,9 +151,10 @@ class GroupArea:
         )
         if self._heights is None:
             never_read = np.zeros((1, 1), np.float32)
-            return PathModel(medium, never_read, never_read, frame, free_space)
+            land = Surfaces(never_read, never_read, never_read, has_buildings=False)
+            return PathModel(medium, land, frame, free_space)
         heights = self._heights
-        return PathModel(medium, heights.ground, heights.top, frame, free_space, heights.trees)
+        return PathModel(medium, heights.surfaces, frame, free_space, heights.trees)
 
     def _ground_and_feet_m(self, rows: Floats, cols: Floats) -> tuple[Floats, Floats]:
         """Return the height of the ground at each spot, and of what a terminal stands on there."""

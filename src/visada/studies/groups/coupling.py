@@ -26,14 +26,11 @@ from visada.radio.path_loss import (
 from visada.radio.polarisation import Coupling, antenna_coupling
 from visada.radio.terminals import Positions, Terminals
 from visada.terrain.diffraction import diffraction_gain
+from visada.terrain.elevation import Surfaces
+from visada.terrain.foliage_paths import Woods, new_woods
 from visada.terrain.grid import Origin, metres
 from visada.terrain.rays import Ray, new_ray, sample_to
-from visada.terrain.single_paths import (
-    FoliageSamples,
-    new_foliage_samples,
-    through_trees,
-    trace_ray,
-)
+from visada.terrain.single_paths import RayEnd, final_code, trace_ray
 from visada.terrain.trees import Trees
 
 _NOT_TRACED = -1.0
@@ -96,9 +93,8 @@ class PathModel(NamedTuple):
     """The terrain, land cover and medium between the groups' antennas, in one half of the band."""
 
     medium: Medium
-    ground: Floats
-    top: Floats
-    """As in `HeightWindow`. The antennas' rows and columns index these two arrays."""
+    land: Surfaces
+    """The antennas' rows and columns index its arrays."""
     frame: Origin
     """The east, north and Earth's radius of every path. Its place and frequency are not read."""
     free_space: bool
@@ -118,20 +114,11 @@ class PathLimits(NamedTuple):
 EVERY_PATH = PathLimits()
 
 
-class _Position(NamedTuple):
-    """One entry of `Positions`."""
-
-    row: float
-    col: float
-    amsl_m: float
-    ground_amsl_m: float
-
-
 class _Scratch(NamedTuple):
     """The kernel's work arrays, for one victim."""
 
     ray: Ray
-    wood: FoliageSamples | None
+    woods: Woods | None
     unshielded_mw: Coupling
     """Shape: (source,)."""
     max_diffraction_gain: Floats
@@ -147,10 +134,10 @@ def strongest_mw(
     """
     received_mw = Coupling(np.zeros(victims.size), np.zeros(victims.size))
     if sources.size:
-        ray = new_ray(1 if model.free_space else max(model.top.shape))
+        ray = new_ray(1 if model.free_space else max(model.land.top.shape))
         scratch = _Scratch(
             ray=ray,
-            wood=new_foliage_samples(model.trees, ray),
+            woods=new_woods(model.trees, len(ray.distance_m)),
             unshielded_mw=Coupling(np.empty(sources.size), np.empty(sources.size)),
             max_diffraction_gain=np.empty(sources.spot[-1] - sources.spot[0] + 1),
         )
@@ -303,7 +290,7 @@ def _shielded_mw(
 
 
 @kernel
-def _trace(model: PathModel, tx: _Position, rx: _Position, scratch: _Scratch) -> float:
+def _trace(model: PathModel, tx: RayEnd, rx: RayEnd, scratch: _Scratch) -> float:
     """Return one path's linear diffraction gain. Unknown ground causes no loss."""
     ray = scratch.ray
     frame = model.frame
@@ -321,11 +308,11 @@ def _trace(model: PathModel, tx: _Position, rx: _Position, scratch: _Scratch) ->
         clearance=frame.clearance,
         foliage=frame.foliage,
     )
-    reach = sample_to(model.ground, model.top, origin, rx.row, rx.col, ray)
+    reach = sample_to(model.land.ground, model.land.top, origin, rx.row, rx.col, ray)
     if not reach.is_known:
         return 1.0
     code = trace_ray(origin, ray, reach, rx.amsl_m, rx.ground_amsl_m).code
-    return diffraction_gain(through_trees(model.ground, origin, rx, ray, scratch.wood, code))
+    return diffraction_gain(final_code(model.land, scratch.woods, origin, rx, ray, code))
 
 
 @inlined
@@ -341,8 +328,8 @@ def _times(coupling: Coupling, factor: float) -> Coupling:
 
 
 @inlined
-def _position(positions: Positions, antenna: int) -> _Position:
-    return _Position(
+def _position(positions: Positions, antenna: int) -> RayEnd:
+    return RayEnd(
         row=positions.row[antenna],
         col=positions.col[antenna],
         amsl_m=positions.amsl_m[antenna],
@@ -351,5 +338,5 @@ def _position(positions: Positions, antenna: int) -> _Position:
 
 
 @inlined
-def _at_height(position: _Position, amsl_m: float) -> _Position:
-    return _Position(position.row, position.col, amsl_m, position.ground_amsl_m)
+def _at_height(position: RayEnd, amsl_m: float) -> RayEnd:
+    return RayEnd(position.row, position.col, amsl_m, position.ground_amsl_m)

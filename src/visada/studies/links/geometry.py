@@ -91,18 +91,14 @@ class ClearanceRule(NamedTuple):
 
         Negative if they could be lower.
         """
-        return float(np.max(self._shortfall_m, initial=-np.inf))
+        _, shortfall_m = self.profile.shortfalls_m(self.min_clearance)
+        return float(np.max(shortfall_m, initial=-np.inf))
 
     def least_equal_height_m(self, heights_m: Floats) -> float:
         """Return the least height for both ends that meets the rule, given their present ones."""
-        profile = self.profile
-        present_m = np.interp(profile.along_m[1:-1], [0, profile.length_m], heights_m)
-        return float(np.max(present_m + self._shortfall_m, initial=0))
-
-    @property
-    def _shortfall_m(self) -> Floats:
-        """How far the ray is too low, at each sample between the ends."""
-        return (self.min_clearance - self.profile.clearances[1:-1]) * self.profile.fresnel_m[1:-1]
+        along_m, shortfall_m = self.profile.shortfalls_m(self.min_clearance)
+        present_m = np.interp(along_m, [0, self.profile.length_m], heights_m)
+        return float(np.max(present_m + shortfall_m, initial=0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -244,7 +240,7 @@ def lay_path(
     """Place a link. A free end gets the least height that meets the rules, up to the highest."""
     start, stop = (end.position for end in link.ends)
     origins = _origins(study_area, link)
-    land = sample_path(study_area, start, stop, _label(link))
+    land = sample_path(study_area, start, stop, link.frequency_mhz / 1000, _label(link))
     path = _lay_as_given(link, origins, land, k_min)
     _require_diversity_above_ground(link, path)
     is_free = [end.height_free for end in link.ends]
