@@ -13,8 +13,6 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-
-from harness import DATA, ROOT, workspace
 from surveys import (
     BUILT_UP,
     CITY,
@@ -25,7 +23,11 @@ from surveys import (
     transmitters,
 )
 
-SLOPES = (0.02, 0.025, 0.03, 0.035)
+from harness import DATA, ROOT, workspace
+
+SLOPES = (0.015, 0.02, 0.025, 0.03, 0.035, 0.04)
+UNCALIBRATED = ("Recife", "Chengdu")
+"""Their levels have an unknown offset, so only the scatter about their mean can judge a slope."""
 
 
 def rmse_by_town_db(folder: Path, slope: float) -> dict[str, float]:
@@ -41,6 +43,8 @@ def rmse_by_town_db(folder: Path, slope: float) -> dict[str, float]:
                 errors_db[tx.name.partition(",")[0]].append(point_errors_db(tx, tx.cover))
         one_class, *_ = city_inputs(folder / CITY).values()
         errors_db["Chengdu"].append(city_errors_db(folder / CITY, one_class))
+    for town in UNCALIBRATED:
+        errors_db[town] = [each - each.mean() for each in errors_db[town]]
     return {
         town: float(np.mean([np.sqrt(np.mean(each**2)) for each in by_transmitter]))
         for town, by_transmitter in errors_db.items()
@@ -53,7 +57,7 @@ def main(folder: Path) -> None:
     rows = []
     for number, town in enumerate(by_slope[0]):
         chosen = np.delete(rmse_db, number, axis=0).mean(axis=0).argmin()
-        rows.append([town, *(f"{each:.1f}" for each in rmse_db[number]), str(SLOPES[chosen])])
+        rows.append([town, *(f"{each:.2f}" for each in rmse_db[number]), str(SLOPES[chosen])])
     print_table(["Town", *map(str, SLOPES), "Best on the other towns"], rows)
 
 

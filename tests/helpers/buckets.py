@@ -7,6 +7,8 @@ from collections import defaultdict
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
+import rasterio
+from rasterio.transform import from_bounds
 
 from support import write_raster
 
@@ -15,6 +17,8 @@ VARIABLES = {
     "30": "VISADA_COPERNICUS_URL",
     "90": "VISADA_COPERNICUS_90_URL",
     "cover": "VISADA_WORLDCOVER_URL",
+    "3dep": "VISADA_3DEP_URL",
+    "canopy": "VISADA_META_CANOPY_URL",
 }
 
 
@@ -30,6 +34,7 @@ class Buckets:
         self.files = {"/30/tileList.txt": b"", "/90/tileList.txt": b""}
         self.faults = defaultdict(list)
         self.requests = []
+        self.bytes_sent = 0
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), self._handler())
         if tls:
             self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
@@ -63,6 +68,18 @@ class Buckets:
         index = {"features": [{"properties": {"ll_tile": name}}]}
         self.files["/cover/v100/2020/esa_worldcover_2020_grid.geojson"] = json.dumps(index).encode()
 
+    def add_blocked(self, path, values, bounds, crs, mask=None):
+        """Add a cloud-optimised tile. Reading a header elsewhere, GDAL would hold the GIL."""
+        place = {"crs": crs, "transform": from_bounds(*bounds, *values.shape[::-1])}
+        with rasterio.MemoryFile() as memory:
+            layout = {"driver": "COG", "count": 1, "dtype": values.dtype}
+            layout |= {"compress": "NONE", "overviews": "NONE", "blocksize": 256}
+            with memory.open(height=len(values), width=len(values[0]), **layout, **place) as file:
+                file.write(values, 1)
+                if mask is not None:
+                    file.write_mask(mask)
+            self.files[path] = memory.read()
+
     def close(self):
         self._server.shutdown()
         self._server.server_close()
@@ -85,12 +102,27 @@ class Buckets:
                     if fault == "page"
                     else buckets.files.get(self.path)
                 )
+                if body and self.headers["Range"]:
+                    self._answer_in_part(body)
+                    return
                 if not self._answer(body):
                     return
                 if fault == "bad record":  # written past the encryption
                     os.write(self.connection.fileno(), b"\x17\x03\x03\x00\x20" + bytes(32))
                 else:
                     self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
+
+            def _answer_in_part(self, body):
+                first, last = map(int, self.headers["Range"].removeprefix("bytes=").split("-"))
+                part = body[first : last + 1]
+                buckets.bytes_sent += len(part)
+                self.send_response(206)
+                self.send_header(
+                    "Content-Range", f"bytes {first}-{first + len(part) - 1}/{len(body)}"
+                )
+                self.send_header("Content-Length", str(len(part)))
+                self.end_headers()
+                self.wfile.write(part)
 
             def _answer(self, body):
                 self.send_response(404 if body is None else 200)

@@ -23,14 +23,14 @@ def built_up_db(height_m, roofs_m, slope, distance_m, frequency_ghz=3.5):
     nu = (roofs_m - height_m - 27 * abs(slope)) * math.sqrt(2 * frequency_ghz / 0.2998 / 27)
     roof_db = 6.9 + 20 * math.log10(math.hypot(nu - 0.1, 1) + nu - 0.1)
     level_db = -2 * math.log10(10 ** (-5 * math.log10(frequency_ghz) - 12.5) + 10**-16.5)
-    scatter_db = level_db - 10 * math.log10(1 + (50 * slope) ** 2)
+    scatter_db = level_db - 10 * math.log10(1 + (40 * slope) ** 2)
     least_db = min(roof_db, scatter_db, 20 * math.log10(distance_m / 27))
     return max(least_db, 0) * max(1 - (height_m / roofs_m) ** 3, 0)
 
 
 def forest_db(height_m, canopy_m, slope, distance_m):
     """P.833, with 0.7 dB a metre and a ceiling of 40 dB."""
-    through_m = (canopy_m - height_m) * math.hypot(1, slope) / math.hypot(slope, 0.02)
+    through_m = (canopy_m - height_m) * math.hypot(1, slope) / math.hypot(slope, 0.025)
     loss_db = 40 * (1 - math.exp(-0.7 * min(through_m, distance_m) / 40))
     return loss_db * (1 - (height_m / canopy_m) ** 3)
 

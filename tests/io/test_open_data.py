@@ -10,9 +10,10 @@ import pytest
 import rasterio
 
 import visada
+from visada.io.cached_files import replacing
 from visada.io.downloads import bucket
-from visada.io.downloads.bucket import Reach, replacing
-from visada.io.downloads.tiles import copernicus_terrain, worldcover_files
+from visada.io.downloads.tiles import copernicus_terrain, worldcover_classes
+from visada.io.reach import Reach
 from visada.running import Run
 
 from buckets import Buckets
@@ -117,11 +118,11 @@ def test_a_whole_tile_with_no_checksum_needs_no_server(buckets):
 def test_changed_land_cover_that_can_still_be_read_is_fetched_again(buckets):
     buckets.add_cover(45, 6, code=10)
     reach = Reach([(7.5, 45.5)], 1000)
-    (path,) = worldcover_files(reach, Run())
+    (path,) = worldcover_classes(reach, "project.toml", Run()).files
     whole = path.read_bytes()
     path.write_bytes(whole.replace(bytes([10] * 100), bytes([80] * 100), 1))
     assert path.read_bytes() != whole
-    assert worldcover_files(reach, Run())[0].read_bytes() == whole
+    assert worldcover_classes(reach, "project.toml", Run()).files[0].read_bytes() == whole
 
 
 def test_damaged_tiles_that_visada_made_are_made_again_with_no_server(buckets):

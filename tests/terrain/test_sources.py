@@ -12,8 +12,8 @@ from rasterio.transform import from_origin
 
 import visada
 from visada import InputError
-from visada.io.downloads.bucket import Reach
 from visada.io.project.environment import read_environment
+from visada.io.reach import Reach
 from visada.running import Run
 from visada.studies.project_file import open_project
 from visada.terrain.tiles import RasterSource, content_digest

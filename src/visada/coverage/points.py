@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from visada.coverage.deployment import Deployment
@@ -126,10 +125,10 @@ def place_subscribers(
         ]
     raise_problems(problems)
     raised_m = bias_m - lowering_m(np.nan_to_num(amsl_m - ground_m), bias_m)
-    return _standing(deployment, rows, cols, amsl_m + raised_m, ground_m + raised_m)
+    return with_clutter(deployment, rows, cols, amsl_m + raised_m, ground_m + raised_m)
 
 
-def _standing(
+def with_clutter(
     deployment: Deployment, rows: Floats, cols: Floats, amsl_m: Floats, ground_m: Floats
 ) -> Positions:
     """Return the antennas' positions with their clutter. One with no ground height gets none."""
@@ -147,37 +146,6 @@ def _off_the_terrain(deployment: Deployment, lon: float, lat: float) -> str:
     if gap.is_void:
         return f"{place} is where {gap.cause}. {gap.remedy}."
     return f"{place} is outside the terrain. Check the position and its signs, or add the tile."
-
-
-def serve_buildings(deployment: Deployment, active: ActivePlan) -> Columns:
-    """Return a row per footprint, for an antenna over the middle of its roof."""
-    footprints = deployment.elevation_model.footprints
-    assert footprints
-    x, y = shapely.get_coordinates(shapely.point_on_surface(footprints.geometries)).T
-    rows, cols = deployment.grid.row_col_of(x, y)
-    near = deployment.is_in_range(rows, cols)
-    ground_m, roof_m = np.full((2, len(x)), np.nan)
-    ground_m[near], roof_m[near] = ground_and_roof_m(deployment, rows[near], cols[near])
-    roof_m = np.fmax(roof_m, footprints.values)
-
-    subscriber = deployment.scenario.subscriber
-    if subscriber.on_roof:
-        mast_m = np.full(len(x), float(subscriber.height_m))
-    else:
-        mast_m = np.maximum(subscriber.height_m - roof_m, _MIN_ROOF_MAST_M)
-    antennas = _standing(deployment, rows, cols, ground_m + roof_m + mast_m, ground_m)
-    service = serve_points(deployment, active, antennas)
-    mast_needed_m = np.maximum(service.pop("clear_height_m") - roof_m, 0)
-    lon, lat = deployment.grid.lon_lat(rows, cols)
-    return {
-        "qualifies": service.pop("qualifies"),
-        "lat": lat.round(7),
-        "lon": lon.round(7),
-        "roof_m": roof_m.round(2),
-        "mast_m": mast_m.round(2),
-        **service,
-        "mast_needed_m": np.ceil(mast_needed_m * 100 - 1e-6) / 100 + 0.0,  # never -0
-    }
 
 
 def serve_points(
@@ -270,7 +238,7 @@ def _serve(
         _exchange(first, pending[wins], rival, wins)
         is_second = is_better(scenario, rival, {name: second[name][pending] for name in second})
         _exchange(second, pending[is_second], rival, is_second)
-        pending = pending[standing(scenario, second)[pending] < _best_standing(scenario)]
+        pending = pending[standing(scenario, second)[pending] < best_standing(scenario)]
     seconds = {f"second_{name}": second[name] for name in SECOND_COLUMNS if name in second}
     return {**first, "visible_sites": visible_sites, **seconds}
 
@@ -283,7 +251,7 @@ def standing(scenario: Scenario, offers: Columns) -> NDArray[np.intp]:
     return ranks
 
 
-def _best_standing(scenario: Scenario) -> int:
+def best_standing(scenario: Scenario) -> int:
     return len(Qualifies) * (len(scenario.tiers) + 1) - 1
 
 
@@ -462,6 +430,11 @@ def _blank(name: str, dtype: np.dtype) -> str | float:
     return 0 if np.issubdtype(dtype, np.integer) else ""
 
 
+def roof_mast_m(height_m: Any, roof_m: Floats) -> Floats:
+    """Return the mast that reaches a height above ground from a roof, or from 0 with none."""
+    return np.where(roof_m > 0, np.maximum(height_m - roof_m, _MIN_ROOF_MAST_M), height_m)
+
+
 class Homes(NamedTuple):
     """Arrays with an entry for each address."""
 
@@ -469,14 +442,16 @@ class Homes(NamedTuple):
     height_m: Floats
     """The antennas' heights above the ground or roof that they stand on."""
     named: Named
+    roof_m: Floats
+    """The height of that roof, where a fitting's height is above the ground; elsewhere 0."""
 
     def take(self, which: NDArray[np.integer]) -> "Homes":
-        return Homes(self.antennas.take(which), self.height_m[which], self.named[which])
+        return Homes(self.antennas.take(which), *(values[which] for values in self[1:]))
 
     def raised_to(self, height_m: float) -> "Homes":
-        amsl_m = self.antennas.amsl_m - self.height_m + height_m
-        heights_m = np.full(len(amsl_m), height_m, float)
-        return Homes(self.antennas._replace(amsl_m=amsl_m), heights_m, self.named)
+        masts_m = roof_mast_m(height_m, self.roof_m)
+        amsl_m = self.antennas.amsl_m - self.height_m + masts_m
+        return self._replace(antennas=self.antennas._replace(amsl_m=amsl_m), height_m=masts_m)
 
 
 class Fitting(NamedTuple):

@@ -12,7 +12,7 @@ import shapely
 
 from visada.errors import InputError, some
 from visada.io.project.document import Document
-from visada.io.rasters import Found, Header, read_header, search
+from visada.io.rasters import Found, Header, read_header, search_with_clouds
 from visada.io.tables.positions import terrain_crs
 from visada.io.text import fold, local_path
 from visada.propagation.checks import Floats
@@ -125,6 +125,13 @@ def _stem(header: Header) -> str:
     return re.sub(r"(\.[a-z]\w{1,3})+$", "", fold(header.source.path.name))
 
 
+def with_trust(header: Header, document: Document) -> Header:
+    """Return a header that says whether `terrain.trusted` lists its file."""
+    path = header.source.path.absolute().as_posix()
+    is_trusted = any(fnmatch(path, f"*/{each}") for each in document.keys.terrain.trusted)
+    return dataclasses.replace(header, is_trusted=is_trusted)
+
+
 class _Candidate(NamedTuple):
     found: Found
     header: Header
@@ -144,6 +151,8 @@ class HeightRasters:
     ----------
     headers
         The headers of the rasters to use, in order.
+    clouds
+        The point clouds of the names that find no raster.
     warnings
         A warning that lists the rasters that are left out, if there are any.
     """
@@ -157,6 +166,7 @@ class HeightRasters:
         self._crs = terrain_crs(document)
         self._left_out: dict[Path, str] = {}
         self._skipped_errors: list[InputError] = []
+        self.clouds: list[Path] = []
         by_address = {each.header.source.address: each for n in names for each in self._find(n)}
         chosen = self._without_contradicted(list(by_address.values()))
         refuse_untrusted(
@@ -174,11 +184,19 @@ class HeightRasters:
         forget_last_gzip()
         was_searched = False
         self._skipped_errors.clear()
-        for found in search(folder, name):
+        clouds: list[Found] = []
+        for found in search_with_clouds(folder, name):
             was_searched = True
+            clouds = clouds or [each for each in found if each.is_cloud]
+            found = [each for each in found if not each.is_cloud]
             free = [each for each in found if each.is_named or not self._is_taken(each)]
             if candidates := self._candidates(free) or self._candidates(found):
+                reason = "point clouds beside rasters; name them by a glob to use them"
+                self._left_out |= {cloud.source.path: reason for cloud in clouds}
                 return candidates
+        if clouds:
+            self.clouds += map(self._cloud_path, clouds)
+            return []
         if not was_searched:
             self._document.file(key, name)  # raises an error that the file does not exist
         if self._skipped_errors:
@@ -190,6 +208,19 @@ class HeightRasters:
         raise self._document.problem(
             key, f"finds no raster at {local_path(folder, name)}. Check the path."
         )
+
+    def _cloud_path(self, cloud: Found) -> Path:
+        path = cloud.source.path
+        if self._key in ABOVE_GROUND_KEYS:
+            raise InputError(
+                f"{path}: this is a point cloud. Name it as dem or surface, and its buildings and "
+                "trees are taken from its classes."
+            )
+        if cloud.file != path:
+            remedy = "Unpack it" if cloud.file else "Download it"
+            raise InputError(f"{path}: a point cloud must be a file of its own. {remedy} first.")
+        self._document.inputs.append(path)
+        return path
 
     def _is_taken(self, found: Found) -> bool:
         return found.source.path.resolve() in self._taken
@@ -215,10 +246,7 @@ class HeightRasters:
 
     def _candidate(self, found: Found) -> _Candidate | None:
         path = found.source.path
-        header = read_header(found.source, self._crs)
-        trusted = self._document.keys.terrain.trusted
-        if any(fnmatch(path.absolute().as_posix(), f"*/{each}") for each in trusted):
-            header = dataclasses.replace(header, is_trusted=True)
+        header = with_trust(read_header(found.source, self._crs), self._document)
         sign = sign_in_header(header)
         if not sign:
             header.tile()  # raises an error if it has no georeference

@@ -22,6 +22,7 @@ from visada.io.archives import require_small_archive
 from visada.io.migration import is_untagged_map
 from visada.io.text import fold, local_path
 from visada.terrain.tiles import (
+    CLOUD_SUFFIXES,
     METRES_PER_UNIT,
     OWN_RASTER_TAG,
     RasterSource,
@@ -207,6 +208,10 @@ class Found(NamedTuple):
     """Whether the name is this raster's own, and not that of a folder, a pattern or an archive."""
 
     @property
+    def is_cloud(self) -> bool:
+        return self.source.path.suffix.lower() in CLOUD_SUFFIXES
+
+    @property
     def is_optional(self) -> bool:
         """Whether its file type is often found among tiles without being a raster."""
         if self.is_named or self.file is None:
@@ -215,9 +220,15 @@ class Found(NamedTuple):
 
 
 def search(folder: Path, name: str) -> Iterator[list[Found]]:
-    """Yield the rasters that a name refers to, and then wider matches in case none is usable.
+    """Yield the rasters that a name refers to, and then wider matches in case none is usable."""
+    for found in search_with_clouds(folder, name):
+        yield [each for each in found if each.is_named or not each.is_cloud]
 
-    A folder stands for the rasters in it, or else for those in its subfolders.
+
+def search_with_clouds(folder: Path, name: str) -> Iterator[list[Found]]:
+    """Yield as `search` does, with point clouds too.
+
+    A folder stands for the files in it, or else for those in its subfolders.
     """
     if is_remote(name):
         yield [Found(RasterSource(Path(name), _remote_address(name)), None, is_named=True)]
@@ -270,11 +281,12 @@ def _in_file(path: Path) -> list[Found]:
     """
     source = RasterSource.of_file(path)
     if not _is_archive(path):
-        return [Found(_unzipped(source), path)] if _is_raster(path) else []
+        return [Found(_unzipped(source), path)] if _may_hold_heights(path) else []
     members = _members_of(path)
     if len(members) == 1:
         (only,) = members
-        if path.name.lower().startswith(only.path.stem.lower()):
+        is_cloud = only.path.suffix.lower() in CLOUD_SUFFIXES
+        if path.name.lower().startswith(only.path.stem.lower()) and not is_cloud:
             members = [only._replace(path=path)]
     return [Found(member, path) for member in members]
 
@@ -315,7 +327,7 @@ def _members(
         if _is_archive(member.path):
             if depth < _MAX_ARCHIVE_DEPTH:
                 yield from _members(member, content, wanted, depth + 1)
-        elif _is_raster(member.path) or member.path == wanted:
+        elif _may_hold_heights(member.path) or member.path == wanted:
             yield _unzipped(member)
 
 
@@ -340,10 +352,12 @@ def _unzipped(source: RasterSource) -> RasterSource:
     return source._replace(address=f"/vsigzip/{source.address}") if is_gzipped else source
 
 
-def _is_raster(path: PurePath) -> bool:
+def _may_hold_heights(path: PurePath) -> bool:
     name = path.name.lower().removesuffix(".gz")
     suffix = PurePath(name).suffix
-    return suffix in _RASTER_SUFFIXES or suffix in _AMBIGUOUS_SUFFIXES or name == _ARCINFO_HEADER
+    return (
+        suffix in _RASTER_SUFFIXES | _AMBIGUOUS_SUFFIXES | CLOUD_SUFFIXES or name == _ARCINFO_HEADER
+    )
 
 
 def _is_archive(path: PurePath) -> bool:

@@ -13,7 +13,7 @@ from visada.propagation.clutter import STREET_M, long_path_clutter_db, short_pat
 from visada.propagation.foliage import Foliage, foliage_loss_db
 from visada.propagation.smooth_earth import WAVELENGTH_M_GHZ
 
-GRAZING_SLOPE = 0.02
+GRAZING_SLOPE = 0.025
 """A ray that is flatter than this skims the cover, and loses as much as a level one."""
 
 _SHORTEST_SCATTER_M = 400.0

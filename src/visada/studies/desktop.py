@@ -256,9 +256,9 @@ class _OpenProject:
         self._own_warnings = tuple(self._run.warnings)
 
     def may_lack_terrain(self, to: Sequence[float]) -> bool:
-        """Return whether a point may lie beyond the open data that was downloaded."""
+        """Return whether a point may lie beyond what was downloaded, or read from lidar."""
         scenario = self._network.scenario
-        if not scenario.terrain.credits:
+        if not scenario.terrain.is_partial:
             return False
         return all(
             GEOD.inv(sector.position.lon, sector.position.lat, to[1], to[0])[2] > sector.range_m

@@ -25,7 +25,7 @@ def read_network(
         from visada.studies.links.transmitters import link_transmitters  # slow to import
 
         link_ends = link_transmitters(document, project.scenarios, run)
-    if link_ends and project.scenarios[0].terrain.credits:  # the downloads must reach the links
+    if link_ends and project.scenarios[0].terrain.is_partial:  # it must reach the links
         ends = [(end.sector.position.lon, end.sector.position.lat) for end in link_ends]
         project = read_project(document, run, replanning=replanning, also_at=[*also_at, *ends])
 

@@ -49,6 +49,8 @@ class TerrainSources:
     """Warnings about the files themselves, which every study of them gives."""
     credits: tuple[str, ...] = ()
     """The notices that must go with anything made from the downloaded data."""
+    is_partial: bool = False
+    """Whether only the part that a study needs was downloaded, or was read from lidar."""
     memo: Memo = field(default_factory=Memo, init=False, repr=False, compare=False)
     """A cache of what study areas have computed from these sources."""
 
@@ -74,8 +76,13 @@ class TerrainSources:
         return self.surface + self.clutter + self.vegetation
 
     @property
+    def has_roof_shapes(self) -> bool:
+        """Whether a raster gives the heights of roofs."""
+        return bool(self.surface or self.clutter)
+
+    @property
     def has_buildings(self) -> bool:
-        return bool(self.surface or self.clutter or self.footprints)
+        return self.has_roof_shapes or bool(self.footprints)
 
     @property
     def is_bare(self) -> bool:
@@ -138,10 +145,10 @@ class ElevationModel:
         self.bare = terrain.is_bare
         self._dem = Mosaic(terrain.dem, "ground", near_lon)
         self._surface = Mosaic(terrain.surface, "surface", near_lon)
-        self._clutter = [Mosaic([tile], "clutter", near_lon) for tile in terrain.clutter]
-        self._vegetation = [Mosaic([tile], "clutter", near_lon) for tile in terrain.vegetation]
-        self._tree_cover = [Mosaic([tile], "cover", near_lon) for tile in terrain.vegetation]
-        self._tree_height = [Mosaic([tile], "mean", near_lon) for tile in terrain.vegetation]
+        self._clutter = Mosaic.by_lattice(terrain.clutter, "clutter", near_lon)
+        self._vegetation = Mosaic.by_lattice(terrain.vegetation, "clutter", near_lon)
+        self._tree_cover = Mosaic.by_lattice(terrain.vegetation, "cover", near_lon)
+        self._tree_height = Mosaic.by_lattice(terrain.vegetation, "mean", near_lon)
         self._squares: OrderedDict[Window, list[HeightWindow]] = OrderedDict()
         self._at_places = lru_cache(_PLACES_KEPT)(self._dem.at)
         self._squares_lock = threading.Lock()

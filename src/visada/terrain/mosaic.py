@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import CRS
 from rasterio.fill import fillnodata
 
 from visada._jit.compiler import inlined, kernel, unsigned
@@ -35,6 +36,7 @@ _MAX_MISALIGNMENT_CELLS = 0.01
 _SQUARE_CELLS = 512
 _MAX_SQUARES_KEPT = 64
 _GROUND_STEP_M = 5.0
+_MIN_PEAK_M = 0.5
 _MAX_STEPS_A_CELL = 6
 DEGREE_M = 111_320.0
 
@@ -134,6 +136,11 @@ class Mosaic:
             if not any(sheet.try_to_add(tile) for sheet in self._sheets):
                 self._sheets.append(_Sheet(tile, kind, near_lon))
 
+    @classmethod
+    def by_lattice(cls, tiles: Sequence[Tile], kind: Kind, near_lon: float) -> list["Mosaic"]:
+        """Return a mosaic for each lattice, for heights above ground, of which the tallest wins."""
+        return [cls(sheet.tiles, kind, near_lon) for sheet in cls(tiles, kind, near_lon)._sheets]
+
     def on_grid(self, grid: Grid, window: Window) -> tuple[Floats, Mask]:
         """Return the heights at the cells' centres (NaN if unknown), and which lie in voids."""
         heights = np.full(window.shape, np.nan, np.float32)
@@ -176,9 +183,13 @@ def by_priority(tiles: Sequence[Tile]) -> list[Tile]:
 
 def cell_size_m(tile: Tile) -> float:
     """Return a tile's cell size from north to south."""
-    unit = tile.crs.axis_info[0].unit_conversion_factor  # in metres, or else in radians
-    unit_m = math.degrees(unit) * DEGREE_M if tile.crs.is_geographic else unit
-    return tile.cell_height * unit_m
+    return tile.cell_height * crs_unit_m(tile.crs)
+
+
+def crs_unit_m(crs: CRS) -> float:
+    """Return the nominal length of a CRS's unit, from north to south."""
+    unit = crs.axis_info[0].unit_conversion_factor  # in metres, or else in radians
+    return math.degrees(unit) * DEGREE_M if crs.is_geographic else unit
 
 
 class _Sheet:
@@ -194,6 +205,10 @@ class _Sheet:
         self._placed: list[tuple[Tile, Window]] = []
         self._square = lru_cache(maxsize=_MAX_SQUARES_KEPT)(self._read_square)
         self.try_to_add(first)
+
+    @property
+    def tiles(self) -> list[Tile]:
+        return [tile for tile, _ in self._placed]
 
     def try_to_add(self, tile: Tile) -> bool:
         """Add a tile if its cells lie on this lattice, and tell whether they do."""
@@ -323,9 +338,9 @@ class _Sheet:
     def _read(self, needed: Window, peak_cells: int) -> tuple[Window, Floats, Mask]:
         """Return a window around the needed cells, its heights, and its filled voids.
 
-        Each cell takes the greatest height, or the mean, in a square that is `peak_cells` across.
+        They are made ready for a grid whose cells are `peak_cells` times as wide.
         """
-        window = needed.grown(peak_cells)
+        window = needed.grown(2 * peak_cells - 1)
         heights, covered = self._paste(window)
         voids = np.zeros(heights.shape, bool)
         if self._kind == "ground" and np.isnan(heights[covered]).any():
@@ -337,10 +352,7 @@ class _Sheet:
             amounts = np.where(heights >= MIN_TREE_M, heights if self._kind == "mean" else 1, 0)
             heights = _mean_in_squares(amounts.astype(np.float32), peak_cells)
         elif peak_cells > 1:
-            from scipy.ndimage import maximum_filter
-
-            heights = maximum_filter(np.nan_to_num(heights, nan=NO_DATA), peak_cells)
-            heights[heights == NO_DATA] = np.nan
+            heights = _with_narrow_peaks_widened(heights, peak_cells)
         return window, heights, voids
 
     def _paste(self, window: Window) -> tuple[Floats, Mask]:
@@ -353,7 +365,10 @@ class _Sheet:
                 rows, cols = part.within(place)
                 tile_heights = tile.read(Window(rows.start, cols.start, rows.stop, cols.stop))
                 target = heights[part.within(window)]
-                np.copyto(target, tile_heights, where=np.isnan(target))
+                if self._kind in ("ground", "surface"):
+                    np.copyto(target, tile_heights, where=np.isnan(target))
+                else:
+                    np.fmax(target, tile_heights, out=target)
                 covered[part.within(window)] = True
         return heights, covered
 
@@ -377,6 +392,19 @@ def _bilinear_of_known(heights: Floats, cells: Floats) -> Floats:
     weights[np.isnan(corners_m)] = 0
     lowest_m = np.nanmin(corners_m, axis=0)  # so that level ground stays exactly level
     return lowest_m + np.nansum((corners_m - lowest_m) * weights, axis=0) / weights.sum(axis=0)
+
+
+def _with_narrow_peaks_widened(heights: Floats, side_cells: int) -> Floats:
+    """Return heights in which cells that far apart can miss no wall, tower or tree.
+
+    Wider things stay as they are: to widen them too would close the streets between them.
+    """
+    from scipy.ndimage import grey_opening, maximum_filter
+
+    known = np.nan_to_num(heights, nan=NO_DATA)
+    is_narrow = known > grey_opening(known, side_cells) + _MIN_PEAK_M
+    peaks = maximum_filter(np.where(is_narrow, known, NO_DATA), side_cells)
+    return np.where(peaks > known, peaks, heights)
 
 
 def _mean_in_squares(amounts: Floats, side_cells: int) -> Floats:

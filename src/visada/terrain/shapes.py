@@ -12,6 +12,7 @@ from rasterio.features import rasterize
 
 from visada.propagation.checks import Floats
 from visada.terrain.grid import Grid, Window, transformer
+from visada.terrain.tiles import without_georeference_warning
 
 Geometries = NDArray[np.object_]
 
@@ -49,7 +50,8 @@ class Shapes:
             geometries = self.geometries[lowest_first]
             values = self.values[lowest_first]
             shapes = zip(geometries, values.tolist(), strict=True)
-            rasterize(shapes, out=raster, transform=grid.transform(window))
+            with without_georeference_warning():  # its own filter is not safe among threads
+                rasterize(shapes, out=raster, transform=grid.transform(window))
             if keep_small:
                 _burn_small(geometries, values, grid, window, raster)
         return raster
@@ -82,13 +84,11 @@ class Shapes:
         xy, owner = shapely.get_coordinates(outlines, return_index=True)
         return shapely.points(xy), self.values[near[owner]]
 
-    def nearest(self, x: Floats, y: Floats, within: float) -> NDArray[np.intp]:
+    def nearest(self, points: Geometries, within: float) -> NDArray[np.intp]:
         """Return the index of the geometry that is nearest to each point; -1 if none is near."""
-        found = np.full(len(x), -1)
-        points, geometries = self._tree.query_nearest(
-            shapely.points(x, y), max_distance=within, all_matches=False
-        )
-        found[points] = geometries
+        found = np.full(len(points), -1)
+        near, geometries = self._tree.query_nearest(points, within, all_matches=False)
+        found[near] = geometries
         return found
 
     def fingerprint(self) -> str:

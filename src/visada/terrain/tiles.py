@@ -43,6 +43,7 @@ _ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 _WARNING_FILTERS = threading.Lock()  # all threads share them
 # EGM2008 and then EGM96, each by PROJ's present name and by its former one.
 _GRID_NAMES = ("us_nga_egm08_25.tif", "egm08_25.gtx", "us_nga_egm96_15.tif", "egm96_15.gtx")
+CLOUD_SUFFIXES = {".las", ".laz"}
 METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
 NO_DATA = -9999
 """The customary mark of a missing height, which many files use without declaring it."""
@@ -218,8 +219,8 @@ def _remedy(source: RasterSource, cause: str) -> str:
         return "Check the address, or download the file."
     if suffixes & {".7z", ".rar", ".bz2", ".xz", ".zst"}:
         return "Unpack it: of archives, only zip, tar and gzip are read."
-    if suffixes & {".las", ".laz"}:
-        return "It is a cloud of points. Make a raster of it first."
+    if suffixes & CLOUD_SUFFIXES:
+        return "It is a point cloud, which only terrain.dem and terrain.surface take."
     if ".xyz" in suffixes:
         return "Its points must lie on a regular grid, row by row. Sort them, or grid them."
     if "No such file" in cause:

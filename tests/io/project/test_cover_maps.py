@@ -5,8 +5,8 @@ import pytest
 from pyproj import CRS
 
 import visada
-from visada.io.downloads.bucket import Reach
 from visada.io.project.environment import read_environment
+from visada.io.reach import Reach
 from visada.running import Run
 from visada.studies.project_file import open_project
 from visada.terrain.grid import Grid, Window

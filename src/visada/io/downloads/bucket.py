@@ -1,18 +1,13 @@
-"""A web folder of tiles, and their checksummed copies in the cache."""
+"""A web folder of tiles, and the download of whole tiles or of windows into the cache."""
 
-import glob
 import http.client
-import math
 import os
 import ssl
 import tempfile
 import time
 import urllib.error
 import urllib.request
-import uuid
-import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -22,140 +17,35 @@ import certifi
 import numpy as np
 import rasterio
 import shapely
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import RasterioError
+from rasterio.features import geometry_window
+from rasterio.warp import transform_bounds, transform_geom
 
 from visada.errors import InputError, VisadaError
+from visada.io.cached_files import (
+    Check,
+    is_intact,
+    remove_stale_parts,
+    replacing,
+    write_raster,
+    writing_in,
+)
 from visada.running import Run
-from visada.terrain.cache import cache_folder, checksum, end_lease, take_lease
-from visada.terrain.grid import WGS84, wrapped_deg
-from visada.terrain.shapes import Shapes
+from visada.terrain.cache import cache_folder
+from visada.terrain.tiles import without_georeference_warning
 from visada.version import __version__
 from visada.words import counted
 
-_METRES_PER_DEG = 110_500  # the shortest length of a degree of latitude
-_MARGIN_M = 300  # the cells around a mast, and a tile's edge that its neighbour holds
-Check = Callable[[Path], None]
-"""Raises `ValueError` if a file is not what it should be."""
 RETRY_WAITS_S = (0.5, 1.5, 4.0)
 _TIMEOUT_S = 30
 _CHUNK_BYTES = 2**18
 _NOT_THERE = (403, 404)  # a bucket that may not be listed answers 403
 _NETWORK_ERRORS = (OSError, http.client.HTTPException)
-
-
-class Square(NamedTuple):
-    """A tile, by its south-west corner."""
-
-    west: int
-    south: int
-    side_deg: int
-
-    @property
-    def north_south(self) -> str:
-        return f"{'S' if self.south < 0 else 'N'}{abs(self.south):02}"
-
-    @property
-    def east_west(self) -> str:
-        return f"{'W' if self.west < 0 else 'E'}{abs(self.west):03}"
-
-    @property
-    def outline(self) -> shapely.Polygon:
-        return shapely.box(
-            self.west, self.south, self.west + self.side_deg, self.south + self.side_deg
-        )
-
-
-class Reach(NamedTuple):
-    """The ground that a study needs: around its locations, and between them."""
-
-    lon_lats: Sequence[tuple[float, float]]
-    around_m: float
-
-    def with_shapes(self, shapes: Shapes | None) -> "Reach":
-        if not shapes:
-            return self
-        corners = shapely.get_coordinates(shapely.convex_hull(shapes.to_crs(WGS84).geometries))
-        return self._replace(lon_lats=[*self.lon_lats, *map(tuple, corners.tolist())])
-
-    def squares(self, side_deg: int) -> list[Square]:
-        lons, lats = np.transpose(self.lon_lats)
-        lons = lons[0] + wrapped_deg(lons - lons[0])  # so that the antimeridian is no edge
-        high_deg = (self.around_m + _MARGIN_M) / _METRES_PER_DEG
-        wide_deg = high_deg / np.cos(np.radians(np.minimum(np.abs(lats) + high_deg, 89)))
-        boxes = shapely.box(lons - wide_deg, lats - high_deg, lons + wide_deg, lats + high_deg)
-        hull = shapely.convex_hull(shapely.geometrycollections(boxes))
-        west, south, east, north = (math.floor(edge / side_deg) * side_deg for edge in hull.bounds)
-        candidates = [
-            Square(lon, lat, side_deg)
-            for lat in range(max(south, -90), min(north, 89) + 1, side_deg)
-            for lon in range(west, east + 1, side_deg)
-        ]
-        return [
-            square._replace(west=(square.west + 180) % 360 - 180)
-            for square in candidates
-            if square.outline.intersects(hull)
-        ]
-
-
-def is_intact(path: Path, check: Check | None = None) -> bool:
-    """Tell whether a file matches its checksum. One with no checksum must pass `check` instead."""
-    try:
-        checksum_files = _checksum_files(path)
-        if checksum_files or not check:
-            return _checksum_file(path) in checksum_files
-        check(path)
-    except (OSError, ValueError):
-        return False
-    with suppress(OSError):  # a read-only cache is still usable
-        _checksum_file(path).touch()
-    return True
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary path to write. On success, it replaces the file and gets a checksum."""
-    part = path.with_name(f"{uuid.uuid4().hex}.part")
-    with writing_in(path.parent):
-        lease = take_lease(part.with_suffix(".lease"))
-        try:
-            yield part
-            for checksum_file in _checksum_files(path):
-                checksum_file.unlink(missing_ok=True)
-            part.replace(path)
-            _checksum_file(path).touch()
-        finally:
-            part.unlink(missing_ok=True)
-            end_lease(lease)
-
-
-@contextmanager
-def writing_in(folder: Path) -> Iterator[None]:
-    """Make a folder of the cache, and explain a failure to write in it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{folder}: the download cannot be kept there ({error.strerror or error}). Free some "
-            "space, or set VISADA_CACHE_DIR."
-        ) from error
-
-
-def remove_stale_parts(folder: Path) -> None:
-    """Remove the partial files of killed runs. A running job holds a lease on its own."""
-    for part in folder.glob("*.part"):
-        with suppress(OSError):
-            end_lease(take_lease(part.with_suffix(".lease")))
-            part.unlink()
-
-
-def _checksum_file(path: Path) -> Path:
-    """Return the path of the empty marker file whose name holds a file's checksum."""
-    return path.with_name(f"{path.name}.{checksum(path):08x}.crc")
-
-
-def _checksum_files(path: Path) -> list[Path]:
-    return list(path.parent.glob(f"{glob.escape(path.name)}.*.crc"))
+_WINDOW_OPTIONS = {
+    "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
+    "GDAL_HTTP_TIMEOUT": 10 * _TIMEOUT_S,
+    "CPL_VSIL_CURL_NON_CACHED": "/vsicurl/",  # or GDAL would remember a failure
+}
 
 
 class NotThereError(InputError):
@@ -170,21 +60,28 @@ def download(
     address: str, path: Path, check: Check, on_bytes: Callable[[int], None] | None = None
 ) -> None:
     """Download a file, and retry until it passes `check`. An `OSError` is always a disk error."""
+
+    def attempt() -> None:
+        with path.open("wb") as file:
+            for chunk in _chunks(address):
+                file.write(chunk)
+                if on_bytes:
+                    on_bytes(file.tell())
+        check(path)
+
+    _with_retries(address, attempt)
+
+
+def _with_retries(address: str, attempt: Callable[[], None]) -> None:
+    """Repeat an attempt for as long as it raises `ValueError`, up to a limit."""
     for wait_s in (0, *RETRY_WAITS_S):
         time.sleep(wait_s)
         try:
-            with path.open("wb") as file:
-                for chunk in _chunks(address):
-                    file.write(chunk)
-                    if on_bytes:
-                        on_bytes(file.tell())
-            check(path)
+            return attempt()
         except NotThereError:
             raise
         except ValueError as error:
             cause = error
-        else:
-            return
     raise DownloadError(
         f"{address}: the download failed {len(RETRY_WAITS_S) + 1} times ({cause}). Check the "
         "connection and run again: finished files are kept."
@@ -239,6 +136,17 @@ def _open(address: str, method: str) -> http.client.HTTPResponse:
         raise
 
 
+class Piece(NamedTuple):
+    """What is downloaded at one time: a whole tile, or a window of it."""
+
+    tile: str
+    """The tile's name in the published list."""
+    outline: shapely.Polygon
+    """In longitude and latitude."""
+    window: str = ""
+    """A name for the window within its tile, unless the tile is fetched whole."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Bucket:
     name: str
@@ -248,36 +156,31 @@ class Bucket:
     usual_root: str
     variable: str
     """The environment variable that gives another root."""
-    tile_name: Callable[[Square], str]
-    """Returns a tile's name in the published list."""
     key_pattern: str
     """A tile's address below the root, with "{name}" for its name."""
-    list_key: str
-    read_list: Callable[[Path], set[str]]
-    """Returns the names in the published list.
-
-    Raises `ValueError` if the file is not such a list.
-    """
+    list_key: str | None = None
+    read_list: Callable[[Path], set[str]] | None = None
+    """Returns the names in the published list. Raises `ValueError` if the file is no such list."""
 
     @property
     def folder(self) -> Path:
         return cache_folder() / "downloads" / self.name
 
-    def fetch_tiles(self, squares: Sequence[Square], run: Run) -> dict[Square, Path]:
-        """Return the cached file of each square that has a tile, after fetching what is needed.
+    def fetch(self, pieces: Sequence[Piece], run: Run) -> dict[Piece, Path]:
+        """Return the cached file of each piece that has a tile, after fetching what is needed.
 
-        A square has none only if the server lacks the tile and a fresh list does not name it. The
-        cache keeps that answer, and never the list.
+        A tile is absent only if the server lacks it, and a fresh copy of the published list, where
+        there is one, does not name it. The cache keeps that answer, and never the list.
         """
         remove_stale_parts(self.folder)
         unsettled = [
-            square
-            for square in squares
-            if not is_intact(self._cached(square), partial(_check_tile, square))
-            and not self._absence_mark(square).exists()
+            piece
+            for piece in pieces
+            if not is_intact(self._cached(piece), partial(_check_file, piece))
+            and not self._absence_mark(piece).exists()
         ]
         try:
-            self._download_tiles(unsettled, run)
+            self._download_all(unsettled, run)
         except NotThereError as error:
             raise InputError(
                 f"{error} Set {self.variable} to a whole mirror, or give files of your own."
@@ -285,47 +188,54 @@ class Bucket:
         except DownloadError as error:
             raise DownloadError(f"{error} {self.variable} can name a mirror.") from error
         return {
-            square: self._cached(square)
-            for square in squares
-            if not self._absence_mark(square).exists()
+            piece: self._cached(piece) for piece in pieces if not self._absence_mark(piece).exists()
         }
 
-    def _download_tiles(self, squares: Sequence[Square], run: Run) -> None:
-        """Fetch each tile, or mark it as absent. The progress message gives the total size."""
-        addresses = {square: self._address(self._key(square)) for square in squares}
-        sizes = {square: size_bytes(address) for square, address in addresses.items()}
-        expected = {square: size or 0 for square, size in sizes.items() if size != 0}
+    def _download_all(self, pieces: Sequence[Piece], run: Run) -> None:
+        """Fetch each piece, or mark its tile as absent. The progress message gives the amount."""
+        addresses = {piece: self._address(self._key(piece)) for piece in pieces}
+        size_of = cache(size_bytes)
+        sizes = {piece: size_of(address) for piece, address in addresses.items()}
+        expected = {
+            piece: 0 if piece.window else size or 0 for piece, size in sizes.items() if size != 0
+        }
         weights = expected if all(expected.values()) else dict.fromkeys(expected, 1)
         amount = f", {sum(expected.values()) / 1e6:,.1f} MB" if all(expected.values()) else ""
-        stage = f"Downloading {counted(len(expected), 'tile')} of {self.content}{amount}"
-        shares: dict[Square, float] = {}
+        noun = "window" if any(piece.window for piece in pieces) else "tile"
+        stage = f"Downloading {counted(len(expected), noun)} of {self.content}{amount}"
+        shares: dict[Piece, float] = {}
 
-        def show(square: Square, arrived: int) -> None:
-            if square in expected:
-                shares[square] = min(arrived / expected[square], 1) if expected[square] else 0
+        def show(piece: Piece, arrived: int) -> None:
+            if piece in expected:
+                shares[piece] = min(arrived / expected[piece], 1) if expected[piece] else 0
                 done = sum(share * weights[each] for each, share in shares.items())
                 run.report(stage, done / sum(weights.values()))
 
         listed = cache(self._listed)
-        for square, address in addresses.items():
-            show(square, 0)
+        for piece, address in addresses.items():
+            show(piece, 0)
             try:
-                with replacing(self._cached(square)) as part:
-                    download(address, part, partial(_check_tile, square), partial(show, square))
+                with replacing(self._cached(piece)) as part:
+                    if piece.window and sizes[piece] != 0:
+                        _download_window(address, piece.outline, part)
+                    else:
+                        download(address, part, partial(_check_file, piece), partial(show, piece))
             except NotThereError:
-                if (names := listed()) is None or self.tile_name(square) in names:
+                if self.list_key and ((names := listed()) is None or piece.tile in names):
                     raise
                 with writing_in(self.folder):
-                    self._absence_mark(square).touch()
+                    self._absence_mark(piece).touch()
             shares |= dict.fromkeys(shares, 1)
         if expected:
             run.report(stage, 1)
 
     def _listed(self) -> set[str] | None:
         """Return the names in the list as the server has it now; None if it has no list."""
+        read_list = self.read_list
+        assert read_list and self.list_key
 
         def check(path: Path) -> None:
-            if not self.read_list(path):
+            if not read_list(path):
                 raise ValueError("the list of tiles is empty")
 
         with writing_in(self.folder), tempfile.TemporaryDirectory(prefix="visada-") as folder:
@@ -334,7 +244,7 @@ class Bucket:
                 download(self._address(self.list_key), path, check)
             except NotThereError:
                 return None
-            return self.read_list(path)
+            return read_list(path)
 
     def _address(self, key: str) -> str:
         root = os.environ.get(self.variable) or self.usual_root
@@ -342,29 +252,52 @@ class Bucket:
             raise InputError(f'{self.variable} is "{root}". Give an address that starts with http.')
         return f"{root.rstrip('/')}/{key}"
 
-    def _key(self, square: Square) -> str:
-        return self.key_pattern.format(name=self.tile_name(square))
+    def _key(self, piece: Piece) -> str:
+        return self.key_pattern.format(name=piece.tile)
 
-    def _cached(self, square: Square) -> Path:
-        return self.folder / self._key(square).rpartition("/")[2]
+    def _cached(self, piece: Piece) -> Path:
+        whole = self.folder / self._key(piece).rpartition("/")[2]
+        return whole.with_stem(f"{whole.stem}_{piece.window}") if piece.window else whole
 
-    def _absence_mark(self, square: Square) -> Path:
-        return self._cached(square).with_suffix(".absent")
+    def _absence_mark(self, piece: Piece) -> Path:
+        return self._cached(piece._replace(window="")).with_suffix(".absent")
 
 
-def _check_tile(square: Square, path: Path) -> None:
+def _download_window(address: str, outline: shapely.Polygon, path: Path) -> None:
+    """Copy the cells under an outline from a cloud-optimised GeoTIFF, by requests for ranges."""
+
+    def attempt() -> None:
+        try:
+            with (
+                rasterio.Env(**_WINDOW_OPTIONS),
+                without_georeference_warning(),
+                rasterio.open(f"/vsicurl/{address}", driver="GTiff") as tile,
+            ):
+                if not _lon_lat_box(tile).intersects(outline.centroid):
+                    raise ValueError("it shows another place")
+                window = geometry_window(tile, [transform_geom("EPSG:4326", tile.crs, outline)])
+                cells = tile.read(1, window=window, masked=True)
+                crs, transform = tile.crs, tile.window_transform(window)
+        except RasterioError as error:
+            raise ValueError(error.__cause__ or error) from error
+        write_raster(path, cells.astype(np.float32).filled(np.nan), crs, transform)
+
+    _with_retries(address, attempt)
+
+
+def _check_file(piece: Piece, path: Path) -> None:
     """Refuse anything but a GeoTIFF of the right place, all of which can be read."""
     try:
-        with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            rasterio.open(path.resolve(), driver="GTiff") as file,
-        ):
-            is_in_degrees = file.crs and file.crs.is_geographic
-            if not (
-                is_in_degrees and square.outline.intersects(shapely.box(*file.bounds).centroid)
-            ):
+        with without_georeference_warning(), rasterio.open(path.resolve(), driver="GTiff") as file:
+            if not piece.outline.intersects(_lon_lat_box(file).centroid):
                 raise ValueError("it shows another place")
             for _, window in file.block_windows(1):
                 file.read(1, window=window)
     except RasterioError as error:
         raise ValueError("it is not a whole GeoTIFF") from error
+
+
+def _lon_lat_box(file: rasterio.DatasetReader) -> shapely.Polygon:
+    if not file.crs:
+        return shapely.Polygon()
+    return shapely.box(*transform_bounds(file.crs, "EPSG:4326", *file.bounds))

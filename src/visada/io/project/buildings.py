@@ -2,12 +2,14 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from visada.errors import InputError, some, suggest
 from visada.io.features import POLYGONS, Features
@@ -21,9 +23,10 @@ from visada.propagation.buildings import TOWNS, Town
 from visada.propagation.checks import Floats
 from visada.running import Run
 from visada.terrain.blockage import BuildingStatistics, estimate_town
-from visada.terrain.grid import WGS84, utm_zone
-from visada.terrain.shapes import Shapes
-from visada.terrain.tiles import METRES_PER_UNIT
+from visada.terrain.checks import lon_lat_outline
+from visada.terrain.grid import WGS84, transformer, utm_zone
+from visada.terrain.shapes import Geometries, Shapes
+from visada.terrain.tiles import METRES_PER_UNIT, Tile
 from visada.words import counted
 
 _HEIGHT_COLUMNS = (
@@ -45,32 +48,60 @@ class Footprints(NamedTuple):
     """The same buildings, as their file has them."""
 
 
-def read_footprints(source: Input, keys: TerrainKeys, run: Run) -> Footprints:
-    """Read a layer of buildings. One that has no height takes the median of the others."""
+def read_footprints(
+    source: Input, keys: TerrainKeys, run: Run, roofs: Sequence[Tile] = ()
+) -> Footprints:
+    """Read a layer of buildings.
+
+    One that has no height is left to any raster of `roofs` that covers it, or else takes the median
+    of the others.
+    """
     features = read_features(source, POLYGONS, keys.footprint_layer)
     is_extruded = (features.datums == "ground").any()
-    if is_extruded and not (keys.footprint_height or features.column(*_HEIGHT_COLUMNS)):
+    has_column = keys.footprint_height or features.column(*_HEIGHT_COLUMNS)
+    if is_extruded and not has_column:
         features = _with_altitudes_as_heights(features)
         keys = keys.model_copy(update={"footprint_unit": "m"})
     else:
         features = features.remarking(features.altitudes_m() != 0, "its altitude is not used.")
-    column = _height_column(features.path, features, keys.footprint_height)
-    unit = keys.footprint_unit or _header_unit(column)
-    heights_m, is_bare = _heights_m(features.columns[column], unit or "m", keys.storey_m)
-    has_height = (heights_m > 0) & (heights_m < _MAX_HEIGHT_M)
-    if not has_height.any():
-        raise InputError(
-            f'{source}: "{column}" holds no heights. Name another as footprint_height.'
-        )
-    features = flattened(_naming_bad_heights(features, column, has_height), run)
-    median_m = float(np.median(heights_m[has_height]))
-    if not has_height.all():
-        reason = f"the median, for {counted(int(np.sum(~has_height)), 'building')} with none"
-        run.assume(column, f"{median_m:.1f} m", reason)
-    shapes = Shapes(features.geometries, np.where(has_height, heights_m, median_m), features.crs)
-    if not unit and (is_bare & has_height).any():
-        _assume_metres(f'{source}: "{column}"', shapes, median_m, run)
+    if roofs and not (is_extruded or has_column):
+        column = "height_m"
+        heights_m = np.zeros(len(features.geometries))
+        lacks_unit = has_height = heights_m > 0
+    else:
+        column = _height_column(features.path, features, keys.footprint_height)
+        unit = keys.footprint_unit or _header_unit(column)
+        heights_m, is_bare = _heights_m(features.columns[column], unit or "m", keys.storey_m)
+        has_height = (heights_m > 0) & (heights_m < _MAX_HEIGHT_M)
+        lacks_unit = is_bare & has_height & (not unit)
+        if not (has_height.any() or roofs):
+            raise InputError(
+                f'{source}: "{column}" holds no heights. Name another as footprint_height.'
+            )
+        features = _naming_bad_heights(features, column, has_height)
+    features = flattened(features, run)
+
+    usual_m = float(np.median(heights_m[has_height])) if has_height.any() else 2 * keys.storey_m
+    is_guessed = ~has_height
+    is_guessed[is_guessed] = ~_is_covered(features.geometries[is_guessed], features.crs, roofs)
+    if is_guessed.any():
+        basis = "the median" if has_height.any() else "two storeys"
+        reason = f"{basis}, for {counted(int(is_guessed.sum()), 'building')} with none"
+        run.assume(column, f"{usual_m:.1f} m", reason)
+    heights_m = np.where(has_height, heights_m, is_guessed * usual_m)
+    shapes = Shapes(features.geometries, heights_m, features.crs)
+    if lacks_unit.any():
+        _assume_metres(f'{source}: "{column}"', shapes, usual_m, run)
     return Footprints(shapes, features)
+
+
+def _is_covered(polygons: Geometries, crs: CRS, tiles: Sequence[Tile]) -> NDArray[np.bool_]:
+    if not (tiles and len(polygons)):
+        return np.zeros(len(polygons), bool)
+    x, y = shapely.get_coordinates(shapely.centroid(polygons)).T
+    lons, lats = transformer(crs, WGS84).transform(x, y)
+    outlines = np.array([lon_lat_outline(*tile.outline_lon_lat, lons[0]) for tile in tiles])
+    return Shapes(outlines, np.ones(len(tiles)), WGS84).cover(lons, lats)
 
 
 def in_local_utm(shapes: Shapes) -> Shapes:

@@ -93,12 +93,12 @@ def read_land_cover(
         return None
     if keys.legend is not None and not keys.map:
         raise document.problem("land_cover.legend", "has no map to explain. Add map, or remove it.")
-    if open_data.cover_names and keys.legend is None:
+    names = [name for name in keys.map if not open_data.is_product("land_cover.map", name)]
+    if names != keys.map and keys.legend is None:
         keys = keys.model_copy(update={"legend": "worldcover"})
     legend = _read_legend(document, keys) if keys.map else None
-    names = [name for name in keys.map if name not in open_data.cover_names]
     tiles = tuple(tile for name in names for tile in _find_tiles(document, name, taken))
-    tiles += open_data.land_cover()
+    tiles += open_data.tiles("land_cover.map", keys.map)
     for tile in tiles:
         assert legend
         legend.classify(tile.sample_codes(), tile)  # refuses a wrong legend before any work
@@ -213,10 +213,10 @@ def read_foliage(document: Document) -> FoliageChoices:
     return FoliageChoices(db_per_m=keys.vegetation_db_per_m, max_db=keys.vegetation_max_db)
 
 
-def unused_foliage_keys(document: Document) -> list[str]:
+def unused_foliage_keys(document: Document, has_vegetation: bool) -> list[str]:
     """Return a warning for each foliage key that is set, if the project has no trees."""
     keys = document.keys.terrain
-    if keys.vegetation or document.keys.land_cover:
+    if has_vegetation or document.keys.land_cover:
         return []
     return [
         f"{document.source_ref(name)}: {name} is not used, since [terrain] names no vegetation."

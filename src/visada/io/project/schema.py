@@ -78,6 +78,7 @@ class TerrainKeys(Keys):
     footprint_height: str | None = None
     footprint_unit: Literal["m", "ft", "us-ft", "storeys"] | None = None
     storey_m: Positive = 3.0
+    snap_m: Annotated[float, Field(ge=0, le=200)] = 15.0
     trusted: Paths = []
     masts_on: Footing = "ground"
     subscribers_on: Footing = "ground"

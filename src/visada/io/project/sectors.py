@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from visada.coverage.scenario import Scenario
 from visada.errors import InputError, some, suggest
 from visada.io.antennas.library import AntennaLibrary, sector_uses, warn_of_frequencies
-from visada.io.downloads.bucket import Reach
 from visada.io.features import Features
 from visada.io.project.bands import band_named, read_bands
 from visada.io.project.buildings import read_building_statistics
@@ -23,6 +22,7 @@ from visada.io.project.schema import SharedKeys
 from visada.io.project.service import read_service, read_tiers, read_traffic
 from visada.io.project.subscribers import read_subscriber, read_terminals
 from visada.io.project.table_keys import table_keys
+from visada.io.reach import Reach
 from visada.io.tables.rows import Row
 from visada.io.tables.sectors import SectorTable, read_sectors, with_scans
 from visada.io.tables.sheet import Sheet

@@ -9,7 +9,6 @@ import numpy as np
 
 from visada.coverage.scenario import Scenario
 from visada.errors import InfeasibleError
-from visada.io.downloads.bucket import Reach
 from visada.io.project.calibration import uncalibrated
 from visada.io.project.climate import local_values, read_rain_model
 from visada.io.project.document import Document
@@ -17,6 +16,7 @@ from visada.io.project.environment import read_environment
 from visada.io.project.regulations import read_limits
 from visada.io.project.schema import BandKeys
 from visada.io.project.sectors import read_project
+from visada.io.reach import Reach
 from visada.io.tables.links import LinkTable, read_link_table
 from visada.propagation.hop import MULTIPATH_MODELS, Hop
 from visada.radio.bands import Band, band_holding

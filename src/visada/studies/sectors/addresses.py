@@ -11,6 +11,7 @@ import shapely
 
 from visada.coverage.downlink import ActivePlan
 from visada.coverage.points import Columns, Homes, fit, fittings_of, place_subscribers
+from visada.coverage.roofs import homes_on_roofs, serve_roofs
 from visada.coverage.scenario import Scenario
 from visada.coverage.servers import ABSENT_SECTOR, ANY_SECTOR
 from visada.coverage.service import Qualifies
@@ -33,6 +34,7 @@ from visada.terrain.shapes import Geometries
 
 _OWN_RADIO = "own"
 _FITTING_COLUMNS = ("terminal", "mast_m", "cost")
+_MOUNT_COLUMNS = ("mount_lat", "mount_lon", "roof_m", "mast_needed_m")
 _GEOPACKAGE_COLUMNS = ("fid", "geom")
 
 
@@ -43,6 +45,7 @@ def serve_addresses(
     scenario = prepared.scenario
     sheet, addresses = table
     homes = _place(prepared, scenario, table)
+    mounts = _move_to_roofs(prepared, on_air, table, homes)
     library = cpe_library(prepared.project, sheet, scenario, prepared.run)
     alike = _alike(addresses)
     parts = []
@@ -56,9 +59,9 @@ def serve_addresses(
     columns = {
         name: np.concatenate([part[name] for part in parts])[table_order]
         for name in parts[0]
-        if scenario.terminals or name not in _FITTING_COLUMNS
+        if scenario.terminals or name not in _FITTING_COLUMNS or (mounts and name == "mast_m")
     }
-    columns |= room_columns(scenario, airtime, columns)
+    columns |= room_columns(scenario, airtime, columns) | mounts
     columns["clear_height_m"] = columns.pop("clear_height_m")  # it is the last column
     return columns
 
@@ -110,7 +113,46 @@ def _place(prepared: PreparedProject, scenario: Scenario, table: AddressTable) -
     height_m[is_above_sea] -= antennas.ground_amsl_m[is_above_sea]
     rows = {sector.name: row for row, sector in enumerate(scenario.sectors)} | {"": ANY_SECTOR}
     named = np.array([rows.get(address.sector, ABSENT_SECTOR) for address in addresses])
-    return Homes(antennas, height_m, named)
+    return Homes(antennas, height_m, named, roof_m=np.zeros(len(addresses)))
+
+
+def _move_to_roofs(
+    prepared: PreparedProject, on_air: ActivePlan, table: AddressTable, homes: Homes
+) -> Columns:
+    """Move each home that has no height of its own to the best place on its building's roof.
+
+    Return the columns that say where; none unless the project has footprints and roofs' shapes.
+    """
+    deployment = prepared.deployment
+    grid = deployment.grid
+    footprints = deployment.elevation_model.footprints
+    snap_m = prepared.project.document.keys.terrain.snap_m
+    if not (footprints and prepared.scenario.terrain.has_roof_shapes and snap_m):
+        return {}
+    points = address_points(table, grid)
+    building = footprints.nearest(points, snap_m * grid.cell / grid.cell_m)
+    is_free = np.array([not address.has_own_height for address in table.addresses])
+    moved = np.flatnonzero(is_free & (building >= 0) & ~np.isnan(homes.antennas.ground_amsl_m))
+    columns: Columns = {"building": np.full(len(points), "", object)}
+    columns |= {name: np.full(len(points), np.nan) for name in _MOUNT_COLUMNS}
+    if not moved.size:
+        return columns
+    pairs = np.array([building[moved], homes.named[moved]])
+    (buildings, named), which = np.unique(pairs, axis=1, return_inverse=True)
+    served = serve_roofs(deployment, on_air, buildings, named)
+    roofs = {name: values[which.ravel()] for name, values in served.items()}
+    on_roofs = homes_on_roofs(deployment, roofs, homes.named[moved])
+    for of_all, found in zip(
+        (*homes.antennas, *homes[1:]), (*on_roofs.antennas, *on_roofs[1:]), strict=True
+    ):
+        of_all[moved] = found
+    columns["building"][moved] = (building[moved] + 1).astype(str)
+    for name in _MOUNT_COLUMNS:
+        columns[name][moved] = roofs[name.removeprefix("mount_")]
+    prepared.run.assume(
+        "terrain.snap_m", snap_m, f"{len(moved):,} of the addresses are on the nearest roof"
+    )
+    return columns
 
 
 def _mast_heights_m(scenario: Scenario) -> tuple[float, ...]:

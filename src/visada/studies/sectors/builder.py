@@ -16,9 +16,9 @@ from visada.coverage.points import (
     Columns,
     blank_column,
     is_better,
-    serve_buildings,
     standing,
 )
+from visada.coverage.roofs import serve_buildings
 from visada.coverage.scenario import Scenario
 from visada.coverage.service import Flags, Reason, is_among, nearness
 from visada.io.export.assumptions import models
