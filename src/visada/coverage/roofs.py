@@ -117,7 +117,7 @@ def _serve_mounts(
     near = deployment.is_in_range(rows, cols)
     ground_m, roof_m = np.full((2, len(rows)), np.nan)
     ground_m[near], roof_m[near] = ground_and_roof_m(deployment, rows[near], cols[near])
-    roof_m = np.fmax(roof_m, stated_m[owner])
+    roof_m = np.where(stated_m[owner] > 0, np.fmax(roof_m, stated_m[owner]), roof_m)
     homes = _homes(deployment, rows, cols, ground_m, roof_m, named[owner])
     service = serve_points(deployment, active, homes.antennas, homes.named)
     mast_needed_m = np.maximum(service.pop("clear_height_m") - roof_m, 0)

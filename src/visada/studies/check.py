@@ -49,12 +49,15 @@ _SAMPLE_RADIUS_CELLS = 300
 _START_S = 3.0
 _REPORT_S = 4.0
 _TRACE_S_PER_CELL = 70e-9
+_BUILDINGS_S_PER_CELL = 120e-9
+_TREES_S_PER_CELL = 500e-9
 _LEVELS_S_PER_CELL = 60e-9
 _MAPS_S_PER_PIXEL = 0.8e-6
 
 _BASE_BYTES = 450e6
 _BYTES_PER_THREAD = 100e6
 _TRACE_BYTES_PER_CELL = 14
+_TREES_BYTES_PER_CELL = 6
 _CACHE_BYTES_PER_CELL = 2
 
 
@@ -192,9 +195,13 @@ def estimate_effort(bands: Sequence[Deployment]) -> Effort:
     """Return rough figures for all the maps and the report, with no trace in the cache."""
     cells_by_mast = [window.size for band in bands for window in sweep_windows(band)]
     threads = bands[0].run.threads
-    masts_s = sum(cells_by_mast) * (_TRACE_S_PER_CELL + _LEVELS_S_PER_CELL)
+    terrain = bands[0].scenario.terrain
+    has_trees = bool(terrain.vegetation)
+    obstacles_s = terrain.has_buildings * _BUILDINGS_S_PER_CELL + has_trees * _TREES_S_PER_CELL
+    masts_s = sum(cells_by_mast) * (_TRACE_S_PER_CELL + obstacles_s + _LEVELS_S_PER_CELL)
+    cell_bytes = _TRACE_BYTES_PER_CELL + has_trees * _TREES_BYTES_PER_CELL
     maps_s = sum(band.window.size for band in bands) * _MAPS_S_PER_PIXEL
-    thread_bytes = _BYTES_PER_THREAD + _TRACE_BYTES_PER_CELL * max(cells_by_mast)
+    thread_bytes = _BYTES_PER_THREAD + cell_bytes * max(cells_by_mast)
     return Effort(
         seconds=_START_S + _REPORT_S + (masts_s + maps_s) / threads,
         memory_gb=(_BASE_BYTES + threads * thread_bytes) / 1e9,

@@ -4,7 +4,7 @@ import math
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -147,8 +147,6 @@ class ElevationModel:
         self._surface = Mosaic(terrain.surface, "surface", near_lon)
         self._clutter = Mosaic.by_lattice(terrain.clutter, "clutter", near_lon)
         self._vegetation = Mosaic.by_lattice(terrain.vegetation, "clutter", near_lon)
-        self._tree_cover = Mosaic.by_lattice(terrain.vegetation, "cover", near_lon)
-        self._tree_height = Mosaic.by_lattice(terrain.vegetation, "mean", near_lon)
         self._squares: OrderedDict[Window, list[HeightWindow]] = OrderedDict()
         self._at_places = lru_cache(_PLACES_KEPT)(self._dem.at)
         self._squares_lock = threading.Lock()
@@ -282,29 +280,21 @@ class ElevationModel:
             return HeightWindow(ground=ground, roof=ground, top=crests, quality=quality)
 
         surface, _ = self._surface.on_grid(self.grid, window)
-        buildings_m = self._tallest_m(np.fmax(surface - ground, 0), self._clutter, window)
+        buildings_m = np.fmax(surface - ground, 0)
+        for layer in self._clutter:
+            buildings_m = np.fmax(buildings_m, layer.on_grid(self.grid, window)[0])
         if self.footprints:
             footprints_m = self.footprints.burn(self.grid, window, keep_small=True)
             buildings_m = np.fmax(buildings_m, footprints_m)
-        obstacles_m = self._tallest_m(buildings_m, self._vegetation, window)
-        top = np.where(obstacles_m > 0, ground + obstacles_m, crests)
         roof = ground + buildings_m if self.terrain.has_buildings else ground
-        trees = None
-        if self.terrain.vegetation:
-            trees = self._trees(np.where(buildings_m > 0, roof, crests), window)
+        solid = np.where(buildings_m > 0, roof, crests)
+        if not self._vegetation:
+            return HeightWindow(ground=ground, roof=roof, top=solid, quality=quality)
+        by_lattice = (layer.trees_on_grid(self.grid, window) for layer in self._vegetation)
+        canopy_m, cover, mean_height_m = reduce(np.fmax, by_lattice, np.float32(0))
+        top = np.where(canopy_m > buildings_m, ground + canopy_m, solid)
+        trees = Trees(solid, cover, mean_height_m)
         return HeightWindow(ground=ground, roof=roof, top=top, quality=quality, trees=trees)
-
-    def _trees(self, solid_amsl_m: Floats, window: Window) -> Trees:
-        none = np.zeros(window.shape, np.float32)
-        cover = self._tallest_m(none, self._tree_cover, window)
-        return Trees(solid_amsl_m, cover, self._tallest_m(none, self._tree_height, window))
-
-    def _tallest_m(self, heights_m: Floats, layers: list[Mosaic], window: Window) -> Floats:
-        """Return some heights above ground, raised wherever one of the layers is taller."""
-        for layer in layers:
-            layer_m, _ = layer.on_grid(self.grid, window)
-            heights_m = np.fmax(heights_m, layer_m)
-        return heights_m
 
     def _lost_crests_m(self, padded: Floats) -> Floats | float:
         """Return what to add to each inner cell so that rays meet hills at their true height.

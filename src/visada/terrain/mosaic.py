@@ -1,7 +1,7 @@
 """Tiles in any CRS, read by window and joined on one grid, with small voids filled."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -19,11 +19,9 @@ Mask = NDArray[np.bool_]
 
 MAX_VOID_M = 3000.0
 MAX_VOID_CELLS = 300
-Kind = Literal["ground", "surface", "clutter", "cover", "mean"]
+Kind = Literal["ground", "surface", "clutter"]
 """Ground is interpolated and its voids are filled. A surface and clutter keep their peaks on a
-coarser grid, and clutter keeps its walls upright. Of trees, "cover" is the share of a cell that is
-under them, and "mean" is their height if they were spread over it."""
-
+coarser grid, and clutter keeps its walls upright."""
 MIN_TREE_M = 1.0
 BESIDE_A_WALL_M = 0.02
 """How far on either side of a step in height a path is sampled."""
@@ -143,7 +141,18 @@ class Mosaic:
 
     def on_grid(self, grid: Grid, window: Window) -> tuple[Floats, Mask]:
         """Return the heights at the cells' centres (NaN if unknown), and which lie in voids."""
-        heights = np.full(window.shape, np.nan, np.float32)
+        (heights,), filled = self._drawn(grid, window, layers=1)
+        return heights, filled
+
+    def trees_on_grid(self, grid: Grid, window: Window) -> Floats:
+        """Return three layers: the treetops, the share of each cell that is under trees, and their
+        height if they were spread over it. Shape: (layer, row, column).
+        """
+        layers, _ = self._drawn(grid, window, layers=3)
+        return layers
+
+    def _drawn(self, grid: Grid, window: Window, layers: int) -> tuple[Floats, Mask]:
+        heights = np.full((layers, *window.shape), np.nan, np.float32)
         filled = np.zeros(window.shape, bool)
         for sheet in self._sheets:
             sheet.draw(grid, window, heights, filled)
@@ -203,7 +212,7 @@ class _Sheet:
         self._kind = kind
         self._near_lon = near_lon
         self._placed: list[tuple[Tile, Window]] = []
-        self._square = lru_cache(maxsize=_MAX_SQUARES_KEPT)(self._read_square)
+        self._square = lru_cache(maxsize=_MAX_SQUARES_KEPT)(self._read)
         self.try_to_add(first)
 
     @property
@@ -227,7 +236,10 @@ class _Sheet:
         return True
 
     def draw(self, grid: Grid, window: Window, heights: Floats, filled: Mask) -> None:
-        """Fill in the cells that are still unknown, and replace filled ones by measured ones."""
+        """Fill in the cells that are still unknown, and replace filled ones by measured ones.
+
+        `heights` has one or more of the layers of `_layers_for_cells`.
+        """
         stride = int(np.clip(_KNOT_SPACING_M / grid.cell_m, 1, _MAX_KNOT_STRIDE))
         knots = np.meshgrid(
             np.arange(window.top, window.bottom + stride, stride),
@@ -244,20 +256,21 @@ class _Sheet:
         if needed.size > _MAX_CELLS_READ and max(window.shape) > stride:
             for part in window.blocks((max(window.shape) + 1) // 2):
                 inside = part.within(window)
-                self.draw(grid, part, heights[inside], filled[inside])
+                self.draw(grid, part, heights[:, *inside], filled[inside])
             return
 
         peak_cells = 1
         if self._kind != "ground":
             peak_cells = max(round(grid.cell_m / cell_size_m(self._first)), 1)
-        nearest = self._kind not in ("ground", "surface") or peak_cells > 1
-        source_window, source, voids = self._read(needed, peak_cells)
+        nearest = self._kind == "clutter" or peak_cells > 1
+        source_window, source, voids = self._read(needed.grown(2 * (peak_cells - 1)))
         rows = rows - source_window.top
         cols = cols - source_window.left
-        drawn = np.ascontiguousarray(heights)  # a part of a window is not contiguous
-        drawn_filled = np.ascontiguousarray(filled)
-        _resample(source, voids, rows, cols, stride, nearest, drawn, drawn_filled)
-        heights[:] = drawn
+        drawn_filled = np.ascontiguousarray(filled)  # a part of a window is not contiguous
+        for target, layer in zip(heights, _layers_for_cells(source, peak_cells), strict=False):
+            drawn = np.ascontiguousarray(target)
+            _resample(layer, voids, rows, cols, stride, nearest, drawn, drawn_filled)
+            target[:] = drawn
         filled[:] = drawn_filled
 
     def at(self, lon: float, lat: float) -> SpotHeight:
@@ -265,7 +278,7 @@ class _Sheet:
         row, col = self._row_col(np.array(x), np.array(y))
         if not np.isfinite(row + col):
             return _UNKNOWN_HEIGHT
-        window, source, voids = self._read(Window.around(row, col), peak_cells=1)
+        window, source, voids = self._read(Window.around(row, col))
         row = row - window.top
         col = col - window.left
         closest = int(row + 0.5), int(col + 0.5)
@@ -326,21 +339,15 @@ class _Sheet:
     def _touches(self, window: Window) -> bool:
         return any(window.overlap(place).size for _, place in self._placed)
 
-    def _read_square(self, square: Window) -> tuple[Window, Floats, Mask]:
-        return self._read(square, peak_cells=1)
-
     def _row_col(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         if self._first.crs.is_geographic:  # the sheet may straddle the antimeridian
             x = wrapped_deg(x - self._near_lon) + self._near_lon
         col, row = apply(~self._first.transform, x, y)
         return row - 0.5, col - 0.5
 
-    def _read(self, needed: Window, peak_cells: int) -> tuple[Window, Floats, Mask]:
-        """Return a window around the needed cells, its heights, and its filled voids.
-
-        They are made ready for a grid whose cells are `peak_cells` times as wide.
-        """
-        window = needed.grown(2 * peak_cells - 1)
+    def _read(self, needed: Window) -> tuple[Window, Floats, Mask]:
+        """Return a window around the needed cells, its heights, and its filled voids."""
+        window = needed.grown(1)
         heights, covered = self._paste(window)
         voids = np.zeros(heights.shape, bool)
         if self._kind == "ground" and np.isnan(heights[covered]).any():
@@ -348,11 +355,6 @@ class _Sheet:
             window = window.grown(max_cells + 2)  # to see each void whole, with its rim
             heights, covered = self._paste(window)
             voids = fill_voids(heights, covered, max_cells)
-        elif self._kind in ("cover", "mean"):
-            amounts = np.where(heights >= MIN_TREE_M, heights if self._kind == "mean" else 1, 0)
-            heights = _mean_in_squares(amounts.astype(np.float32), peak_cells)
-        elif peak_cells > 1:
-            heights = _with_narrow_peaks_widened(heights, peak_cells)
         return window, heights, voids
 
     def _paste(self, window: Window) -> tuple[Floats, Mask]:
@@ -365,10 +367,10 @@ class _Sheet:
                 rows, cols = part.within(place)
                 tile_heights = tile.read(Window(rows.start, cols.start, rows.stop, cols.stop))
                 target = heights[part.within(window)]
-                if self._kind in ("ground", "surface"):
-                    np.copyto(target, tile_heights, where=np.isnan(target))
-                else:
+                if self._kind == "clutter":
                     np.fmax(target, tile_heights, out=target)
+                else:
+                    np.copyto(target, tile_heights, where=np.isnan(target))
                 covered[part.within(window)] = True
         return heights, covered
 
@@ -392,6 +394,14 @@ def _bilinear_of_known(heights: Floats, cells: Floats) -> Floats:
     weights[np.isnan(corners_m)] = 0
     lowest_m = np.nanmin(corners_m, axis=0)  # so that level ground stays exactly level
     return lowest_m + np.nansum((corners_m - lowest_m) * weights, axis=0) / weights.sum(axis=0)
+
+
+def _layers_for_cells(heights: Floats, side_cells: int) -> Iterator[Floats]:
+    """Yield the layers of `Mosaic.trees_on_grid`, for cells that are so many times as wide."""
+    yield _with_narrow_peaks_widened(heights, side_cells) if side_cells > 1 else heights
+    is_tree = heights >= MIN_TREE_M
+    for amounts in (is_tree.astype(np.float32), np.where(is_tree, heights, np.float32(0))):
+        yield _mean_in_squares(amounts, side_cells) if side_cells > 1 else amounts
 
 
 def _with_narrow_peaks_widened(heights: Floats, side_cells: int) -> Floats:

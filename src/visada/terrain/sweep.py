@@ -78,11 +78,13 @@ from visada.terrain.foliage_paths import (
     trees_db,
 )
 from visada.terrain.grid import Origin
+from visada.terrain.rays import between_cells
 
 MARGIN = 2
 """The cells of land that a ray needs around those that it serves."""
 _TOP, _GROUND, _SOLID = range(3)
-_FOLIAGE_TOLERANCE_DB = 1.0
+_FOLIAGE_TOLERANCE_DB = 2.0
+"""The most that any one stand may be misjudged by. Paths then err by 0.1 dB on average."""
 
 
 class BundleScratch(NamedTuple):
@@ -398,31 +400,25 @@ def _add_trees(
     lines: tuple[int, int],
     scratch: BundleScratch,
 ) -> None:
-    """Add the loss to the foliage on the way to each receiver."""
+    """Add the loss to the foliage on the way to each receiver. A stretch ends on each line."""
     first_line, last_line = lines
-    samples = scratch.samples
     trees = woods.trees
     rows, cols = course(bundle.quadrant, bundle.drift)
     per_m = rows / bundle.step_m, cols / bundle.step_m
-    start = spot_at(origin, trees, per_m, spread(0.0), samples.ground_m[row_of_lanes(0)])
+    start = spot_at(origin, trees, per_m, spread(0.0), scratch.samples.ground_m[row_of_lanes(0)])
     near = start
     for line in range(1, last_line + 1):
-        for sample in _samples_up_to(line, line - 1):
-            at = row_of_lanes(sample)
-            far = spot_at(origin, trees, per_m, samples.distance_m[at], samples.ground_m[at])
-            add_stretch(woods.stands, sample - 1, near, far)
-            near = far
+        steps = line - bundle.quadrant.mast_line
+        ground_m = between_cells(ground, origin.row + rows * steps, origin.col + cols * steps)
+        end = spot_at(origin, trees, per_m, steps * bundle.step_m, ground_m - origin.amsl_m)
+        add_stretch(woods.stands, line - 1, near, end)
+        near = end
         if line < first_line:
             continue
         at = row_of_lanes(line)
-        length_m = scratch.receivers.length_m[at]
-        rx_ground_m = ground[scratch.receivers.cell[at]] - origin.amsl_m
-        end = spot_at(origin, trees, per_m, length_m, rx_ground_m)
-        last_stretch = SAMPLES_PER_LINE * line
-        add_stretch(woods.stands, last_stretch, near, end)
-
-        sight = sightline(origin, length_m, scratch.receivers.antenna_m[at], scratch.horizon[at])
-        path = foliage_path(sight, scratch.max_intrusion[at], last_stretch + 1, start, end)
+        antenna_m = scratch.receivers.antenna_m[at]
+        sight = sightline(origin, scratch.receivers.length_m[at], antenna_m, scratch.horizon[at])
+        path = foliage_path(sight, scratch.max_intrusion[at], line, start, end)
         opaque_db = diffraction_db(scratch.codes[_TOP][at])
         over_db = single(max(opaque_db - diffraction_db(scratch.codes[_SOLID][at]), 0.0))
         scratch.loss_db[at] += trees_db(origin, woods.stands, path, over_db, _FOLIAGE_TOLERANCE_DB)
