@@ -25,6 +25,7 @@ nav:
       - tutorials/link.md
       - tutorials/replan.md
       - tutorials/region.md
+      - tutorials/city.md
   - Networks:
       - commands.md
       - bands.md

@@ -52,7 +52,7 @@ def trees(folder: Path) -> None:
             plain, leafy = (visada("coverage", each, "--no-report", *options) for each in projects)
             print(
                 f"{what}, {4 * range_m**2 / 1e6:.0f} megapixels: trees take "
-                f"{leafy.seconds / plain.seconds:.2f} times the {plain.seconds:.1f} s of bare ground"
+                f"{leafy.seconds / plain.seconds:.2f} times bare ground's {plain.seconds:.1f} s"
             )
         expected = visada("check", projects[1]).summary["expected"]
         run = visada("coverage", projects[1])

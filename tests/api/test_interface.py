@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import shlex
 import shutil
 import tomllib
@@ -71,7 +72,11 @@ def test_a_project_in_memory(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search(r"```(sh\nvisada|python)", page.read_text("utf-8"))],
+    [
+        page
+        for page in PAGES
+        if re.search(r"```(sh\n(visada|python ex)|python)", page.read_text("utf-8"))
+    ],
     ids=lambda page: page.name,
 )
 def test_the_manuals_commands_and_snippets_run(page, tmp_path, monkeypatch):
@@ -89,6 +94,8 @@ def test_the_manuals_commands_and_snippets_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, names)
         for line in code.splitlines() if language == "sh" else ():
-            if line.startswith("visada ") and "--scheduler" not in line:
+            if line.startswith("python examples/"):
+                runpy.run_path(line.split()[1])
+            elif line.startswith("visada ") and "--scheduler" not in line:
                 result = CliRunner().invoke(app, shlex.split(line)[1:])
                 assert result.exit_code == 0, (line, result.stderr, result.exception)

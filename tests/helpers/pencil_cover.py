@@ -10,9 +10,9 @@ AT_3500 = {
     "band": {"first_mhz": 3500, "spacing_mhz": 10, "channels": 1},
     "subscriber": {"gain_dbi": 30, "height_m": 2},
 }
-HOUSES_DB = 25.49
+HOUSES_DB = 26.66
 """By pencil, 2 m high in a suburb, 1 km from a 30 m mast. P.2108's Ll is 30.40 dB, a slope of
-0.0279 spares 4.70 dB, and 1 - 0.2³ of the rest counts."""
+0.0279 spares 3.52 dB, and 1 - 0.2³ of the rest counts."""
 
 
 def slope_of(rise_m, distance_m):
