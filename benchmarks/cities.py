@@ -22,7 +22,7 @@ MAST = 34.5, -118.5
 MAST_XY = np.round(Transformer.from_crs(4326, UTM).transform(*MAST))
 RADIO = "band = { first_mhz = 28000, spacing_mhz = 20, channels = 3 }\nsubscriber.gain_dbi = 25\n"
 POINTS = 100_000_000
-CHUNK = 2_000_000
+CHUNK = 500_000
 
 
 def ground_m(east_m: np.ndarray, north_m: np.ndarray) -> np.ndarray:
@@ -48,6 +48,7 @@ def trees(folder: Path) -> None:
         bare = bare.replace("28000", "5500")
         wooded = f"{bare}terrain.vegetation = '../trees.tif'"
         projects = [write_network(folder / n, [MAST], k) for n, k in (("a", bare), ("b", wooded))]
+        visada("coverage", projects[1], "--no-report", "--maps", "level")  # compiles the kernels
         for what, options in (("All maps", ()), ("The level alone", ("--maps", "level"))):
             plain, leafy = (visada("coverage", each, "--no-report", *options) for each in projects)
             print(

@@ -106,8 +106,7 @@ def test_a_wall_beside_a_path_counts_in_profiles_and_addresses(tmp_path, side):
 def test_a_wall_beside_a_hop_blocks_it(tmp_path, aside_m, is_blocked):
     tower = write_layer(tmp_path / "a.gpkg", [square(aside_m + 10, 1000, 20)], height_m=[150.0])
     land = f"terrain = {{ flat_m = 0, footprints = '{tower}' }}"
-    result = hops.design(tmp_path, [hops.hop(moved(0, 0), moved(0, 2000))], land)
-    (link,) = read_rows(result.folder / "links.csv")
+    (link,) = hops.design(tmp_path, [hops.hop(moved(0, 0), moved(0, 2000))], land)
     assert ("clearance" in link["problems"]) == is_blocked
 
 

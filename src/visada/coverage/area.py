@@ -157,7 +157,9 @@ class ServiceArea:
         if deployment.boundary:
             inside = deployment.boundary.burn(grid, window) > 0
         reached = inside & self._in_range(window)
-        heights = deployment.elevation_model.read(window if reached.any() else _NOTHING)
+        heights = deployment.elevation_model.without_trees.read(
+            window if reached.any() else _NOTHING
+        )
         if reached.any():
             inside &= ~(reached & np.isnan(heights.ground))
 

@@ -12,6 +12,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
@@ -235,7 +236,7 @@ class _Bins:
 
     @property
     def has_points(self) -> Mask:
-        return np.isfinite(self.tops.max(axis=0))
+        return reduce(np.logical_or, map(np.isfinite, self.tops))
 
     def _add(self, south_m: Floats, east_m: Floats, heights: Floats, kinds: np.ndarray) -> None:
         rows = np.floor(south_m / self.cell_m).astype(np.intp) - self.cells.top
@@ -341,4 +342,5 @@ def _measure_from_ground(vegetation: Floats, solid: Floats, ground: Floats) -> N
     """Turn treetops into heights above the ground. Where that is unknown, they become solid."""
     under = ndimage.zoom(ground, _GROUND_CELLS, order=1, mode="nearest", grid_mode=True)
     np.maximum(solid, vegetation, out=solid, where=np.isnan(under))
-    np.fmax(vegetation - under, 0, out=vegetation)
+    vegetation -= under
+    np.fmax(vegetation, 0, out=vegetation)

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
@@ -141,6 +141,7 @@ class ElevationModel:
     def __init__(self, terrain: TerrainSources, grid: Grid, near_lon: float) -> None:
         self.terrain = terrain
         self.grid = grid
+        self._near_lon = near_lon
         self.footprints = terrain.footprints.to_crs(grid.crs) if terrain.footprints else None
         self.bare = terrain.is_bare
         self._dem = Mosaic(terrain.dem, "ground", near_lon)
@@ -167,6 +168,13 @@ class ElevationModel:
             for target, source in {id(layer[0]): layer for layer in layers}.values():
                 target[part.within(window)] = source[part.within(square)]
         return heights
+
+    @cached_property
+    def without_trees(self) -> "ElevationModel":
+        """The same ground and roofs, which are quicker to read."""
+        if not self._vegetation:
+            return self
+        return ElevationModel(replace(self.terrain, vegetation=()), self.grid, self._near_lon)
 
     def ground_at(self, lon: float, lat: float) -> tuple[float, int]:
         """Return the ground's height at one place, from the source files, and its quality."""

@@ -81,7 +81,7 @@ class Water:
     def _sea(self, window: Window) -> Mask:
         if not self._terrain.dem:
             return np.zeros(window.shape, bool)
-        heights = self._elevation_model.read(window)
+        heights = self._elevation_model.without_trees.read(window)
         flat = is_at_sea_level(heights.ground)
         left_out = flat & (heights.quality == MISSING)  # only `missing = "sea"` puts those at 0 m
         if (flat == left_out).all() or not self._flats_are_sea:
@@ -94,7 +94,7 @@ class Water:
 
         reach_cells = _INLET_REACH * self._offshore_cells
         around = window.grown(self._offshore_cells + reach_cells)
-        flat = is_at_sea_level(self._elevation_model.read(around).ground)
+        flat = is_at_sea_level(self._elevation_model.without_trees.read(around).ground)
         offshore = minimum_filter(flat, 2 * self._offshore_cells + 1, mode="constant")
         sea = binary_dilation(offshore, np.ones((3, 3)), iterations=reach_cells, mask=flat)
         return sea[window.within(around)]
@@ -120,7 +120,7 @@ class Water:
                 every_mast_is_low = False
                 continue
             near = Window.around(*self._grid.row_col(lon, lat)).grown(self._offshore_cells)
-            if is_at_sea_level(self._elevation_model.read(near).ground).all():
+            if is_at_sea_level(self._elevation_model.without_trees.read(near).ground).all():
                 return False
         return not every_mast_is_low
 
