@@ -63,8 +63,8 @@ def test_each_class_takes_its_loss(tmp_path, land_cover, expected_db):
 def test_each_way_into_the_street_and_a_clear_antenna(tmp_path):
     places = [EAST | {"height_m": 8}, moved(90, 200), EAST | {"height_m": 10}, moved(90, 60)]
     # Over the roof: 1.41 m of it give nu = 1.31 and 15.76 dB, of which 1 - 0.8³ counts.
-    # Scattered, at a slope of 0.14: 30.40 - 16.99 dB. The last ray is too steep to meet a roof.
-    expected_db = [15.76 * 0.488, 13.41 * 0.992, 0, 0]
+    # Scattered, at a slope of 0.14: 30.40 - 15.10 dB. The last ray is too steep to meet a roof.
+    expected_db = [15.76 * 0.488, 15.30 * 0.992, 0, 0]
     assert lost_db(tmp_path, places, SUBURBAN) == pytest.approx(expected_db, abs=0.05)
 
 
@@ -119,7 +119,7 @@ def test_the_uplink_loses_the_same(tmp_path):
 
 
 @pytest.mark.parametrize("resolution_m", [10, 90])
-def test_pixels_of_any_size_take_the_class_under_them(tmp_path, resolution_m):
+def test_pixels_of_any_size_take_the_class_around_them(tmp_path, resolution_m):
     keys = AT_3500 | {"area": {"range_km": 1.2, "resolution_m": resolution_m}}
     land_cover = {"map": two_classes(tmp_path / "classes.tif", 30, 50), "legend": "worldcover"}
     bare = Map(cover(tmp_path / "bare", maps=["level"], **keys), "level")
@@ -127,14 +127,16 @@ def test_pixels_of_any_size_take_the_class_under_them(tmp_path, resolution_m):
     _, lons = bare.lat_lon(*np.indices(bare.values.shape))
     _, distance_m = bare.polar()
     houses_db = np.vectorize(built_up_db)(2, 10, slope_of(28, distance_m), np.hypot(distance_m, 28))
-    expected_db = np.where(lons > LON, houses_db, 0)
-    assert np.nanmax(np.abs(bare.values - covered.values - expected_db)) < 0.05
+    west_m = (LON - lons) * 92_250
+    errors_db = bare.values - covered.values - np.where(west_m < 100, houses_db, 0)
+    is_certain = (west_m < 70) | (west_m > 110)  # 3 % of a disc of 100 m lies beyond 86 m
+    assert np.nanmax(np.abs(errors_db[is_certain])) < 0.05
 
 
-def test_a_point_takes_the_rasters_own_cell_whatever_the_pixel(tmp_path):
+def test_a_point_takes_its_own_surroundings_whatever_the_pixel(tmp_path):
     land_cover = {"map": two_classes(tmp_path / "classes.tif", 30, 50), "legend": "worldcover"}
     north = moved(0, 1000)
-    places = [moved(270, 1, **north), moved(90, 1, **north)]
+    places = [moved(270, 110, **north), moved(270, 70, **north)]
     area = {"area": {"range_km": 1.5, "resolution_m": 200}}
     assert lost_db(tmp_path, places, land_cover, **area) == pytest.approx([0, HOUSES_DB], abs=0.02)
 

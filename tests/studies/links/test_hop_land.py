@@ -112,7 +112,9 @@ def test_a_town_between_the_ends_is_cleared_or_diffracts(tmp_path):
     nu = math.sqrt(2) * (4 + 1e6 / (2 * EARTH_RADIUS_M)) / math.sqrt(WAVELENGTH_M * 500)
     edge_db = 6.9 + 20 * math.log10(math.hypot(nu - 0.1, 1) + nu - 0.1)
     assert low["verdict"] == "blocked"
-    assert low["land_cover_db"] == approx(edge_db + (1 - math.exp(-edge_db / 6)) * 10.04, abs=0.2)
+    passed = 10 ** (-(edge_db + (1 - math.exp(-edge_db / 6)) * 10.04) / 10)
+    scattered = 10**-3.266  # P.2108's median, over 2 km at 7.575 GHz
+    assert low["land_cover_db"] == approx(-10 * math.log10(passed + scattered), abs=0.2)
 
 
 def test_a_mapped_wood_takes_what_the_same_trees_take_when_traced(tmp_path):
