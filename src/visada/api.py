@@ -176,6 +176,7 @@ def calibrate(
     *,
     survey: TableLike = None,
     noise_floor_dbm: float | None = None,
+    accept: bool = False,
     table: TableLike = None,
     report: bool = True,
     progress: Progress | None = None,
@@ -186,6 +187,7 @@ def calibrate(
         Network(document).calibrate,
         survey=survey,
         noise_floor_dbm=noise_floor_dbm,
+        accept=accept,
         progress=progress,
     )
     return _save(job, document, output, "calibrate", report=report)

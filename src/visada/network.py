@@ -274,6 +274,7 @@ class Network:
         survey: TableLike = None,
         *,
         noise_floor_dbm: float | None = None,
+        accept: bool = False,
         progress: Progress | None = None,
     ) -> Result:
         """Fit a few terms to measurements, and name the antennas that seem to point elsewhere.
@@ -289,10 +290,12 @@ class Network:
             By default, the levels of the project's customers.
         noise_floor_dbm
             The weakest level that the survey's receiver reports. By default, it is looked for.
+        accept
+            Keep a fit that looks like a misread survey: one of 27 dB or more, or worse than none.
         """
         from visada.studies.calibration.job import calibrate
 
-        job = partial(calibrate, survey=survey, noise_floor_dbm=noise_floor_dbm)
+        job = partial(calibrate, survey=survey, noise_floor_dbm=noise_floor_dbm, accept=accept)
         return self._run(job, Run(progress=progress))
 
     def groups(

@@ -2,14 +2,15 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Context, Option, prompt
 
 import visada
 from visada.cli.console import Json, Project, Table, print_result, reporting_errors, run_job
+from visada.errors import raise_problems
 from visada.words import assumption_lines, counted
 
 
@@ -21,19 +22,29 @@ def init(
 ) -> None:
     """Draft a project for your own table, or write a small working example."""
     with reporting_errors():
-        summary = visada.init(folder, table=table).summary
+        summary = visada.init(folder, table=table, ask=_ask if sys.stdin.isatty() else None).summary
     if table:
         print_result("\n".join(_next_steps(summary, folder)))
+        with reporting_errors():
+            raise_problems([f"{folder / 'project.toml'}: {each}" for each in summary["questions"]])
     else:
         print_result(
             f'Wrote an invented network on real terrain. Next: visada plan "{folder}" -o out'
         )
 
 
+def _ask(question: str, answers: Sequence[str]) -> int | None:
+    numbered = (f"  {number}. {answer}" for number, answer in enumerate(answers, 1))
+    print_result("\n".join([question, *numbered]))
+    while (choice := prompt("Which? (0 leaves it open)", type=int)) not in range(len(answers) + 1):
+        pass
+    return choice - 1 if choice else None
+
+
 def _next_steps(summary: dict[str, Any], folder: Path) -> Iterator[str]:
     """Yield what to check and to add in a drafted project, and the command that runs it."""
-    kind = "link" if summary["command"] == "links" else "sector"
-    yield f"Drafted {folder / 'project.toml'} for {counted(summary['rows'], kind)}."
+    tables = (counted(rows, kind.removesuffix("s")) for kind, rows in summary["tables"].items())
+    yield f"Drafted {folder / 'project.toml'} for {', '.join(tables)}."
     parts = {
         "guesses": "These are guesses, and are marked so in the file. Check them:",
         "warnings": "Warnings:",
@@ -44,6 +55,9 @@ def _next_steps(summary: dict[str, Any], folder: Path) -> Iterator[str]:
             yield title
             yield from (f"  {line}" for line in summary[key])
     yield from assumption_lines(summary["assumptions"])
+    if summary["understood"]:
+        yield "It was read as:"
+        yield from (f"  {line}" for line in summary["understood"])
     when = "Then" if summary["needed"] else "Next"
     yield f'{when}: visada {summary["command"]} "{folder}". Its first run downloads the terrain.'
 

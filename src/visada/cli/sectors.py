@@ -199,6 +199,7 @@ def calibrate(
     noise_floor_dbm: Annotated[
         float | None, Option(help="The weakest level that the receiver reports [default: found].")
     ] = None,
+    accept: Annotated[bool, Option("--accept", help="Keep a fit that looks absurd.")] = False,
     table: Table = None,
     report: Report = True,
     as_json: Json = False,

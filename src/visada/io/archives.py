@@ -9,15 +9,31 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from visada.errors import InputError, some
 
 _MAX_UNPACKED_BYTES = 1_000_000_000
 _LOCAL_PREFIX = re.compile(r"/vsig?zip/")
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
-LAYER_SUFFIXES = (".shp", ".gpkg", ".gdb", ".fgb", ".geojson", ".gml", ".kml", ".kmz", ".json")
+PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+JSON_SUFFIXES = (".geojson", ".geojsonl", ".geojsons", ".ndjson", ".jsonl", ".json")
+LAYER_SUFFIXES = (
+    ".shp",
+    ".gpkg",
+    ".gdb",
+    ".fgb",
+    *PARQUET_SUFFIXES,
+    *JSON_SUFFIXES[:-1],
+    ".gml",
+    ".kml",
+    ".kmz",
+    ".json",
+)
+SHEET_MARK = "#"
+"""What stands between a workbook's name and that of one of its sheets."""
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 # A data portal's download may describe its table in a .json or a .txt file.
 TABLE_SUFFIXES = (*LAYER_SUFFIXES[:-1], ".csv", ".tsv", *WORKBOOK_SUFFIXES, ".json", ".txt")
@@ -63,9 +79,16 @@ def without_vsi(path: Path, folder: Path = Path()) -> Path:
 
 
 def file_on_disk(path: Path) -> Path:
-    """Return the zip file that a path leads into, or else the path."""
+    """Return the zip file or the workbook that a path leads into, or else the path."""
+    path, _ = split_sheet(path)
     packed = _packed(path)
     return packed.archive if packed else path
+
+
+def split_sheet(path: Path) -> tuple[Path, str]:
+    """Return the workbook and the sheet of a path such as book.xlsx#Links; else it and ""."""
+    named = re.fullmatch(rf"(?is)(.+\.xls[xm]){SHEET_MARK}(.+)", path.name)
+    return (path.with_name(named[1]), named[2]) if named else (path, "")
 
 
 def gdal_path(path: Path) -> str:
@@ -77,7 +100,18 @@ def gdal_path(path: Path) -> str:
 
 def content_suffix(path: Path) -> str:
     """Return the suffix that tells a file's format: ".csv" for both a.CSV and a.csv.gz."""
+    path, _ = split_sheet(path)
     return Path(path.stem if _is_gzipped(path) else path.name).suffix.lower()
+
+
+def starts_as_json(path: Path) -> bool:
+    """Tell whether a text file holds JSON, as Microsoft's footprints do under the name .csv.gz."""
+    if content_suffix(path) not in (".csv", ".txt") or _packed(path):
+        return False
+    opener: Any = gzip.open if _is_gzipped(path) else open
+    with suppress(OSError, *_DAMAGE), opener(path, "rb") as file:
+        return bool(re.match(rb'\x1e?\{\s*"', file.read(64)))
+    return False
 
 
 def packed_files(path: Path) -> list[Path]:
@@ -185,6 +219,8 @@ def find_datasets(path: Path, suffixes: Sequence[str]) -> tuple[list[Path], list
         for file in files
         if file.suffix.lower() in suffixes
     }
+    if files and all(file.suffix.lower() == ".zip" for file in files):
+        raise InputError(f"{path}: it holds only another zip file. Unpack it.")
     if not ranks:
         return [path], []
     best = min(ranks.values())

@@ -198,3 +198,18 @@ def _joined(parts: list[shapely.Geometry]) -> shapely.Geometry:
         return shapely.multipolygons(parts)
     lines = np.where(np.isin(type_ids, LINES), parts, shapely.boundary(parts))
     return shapely.multilinestrings(shapely.get_parts(lines))
+
+
+def features_of_frame(path: Path, frame: Any) -> Features:
+    """Return a copy of a GeoDataFrame's shapes and fields."""
+    if frame.crs is None:
+        raise InputError(f"{path} has no CRS. Give it one with set_crs.")
+    fields = frame.drop(columns=frame.geometry.name)
+    return Features(
+        path=path,
+        geometries=frame.geometry.to_numpy().copy(),
+        columns={str(header): fields[header].to_numpy().copy() for header in fields},
+        crs=CRS(frame.crs),
+        numbers=np.arange(1, len(frame) + 1),
+        datums=np.full(len(frame), ""),
+    )

@@ -5,11 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pyproj import CRS
-
 from visada.errors import InputError, some
-from visada.io.features import Features
+from visada.io.features import Features, features_of_frame
 from visada.io.tables.rows import Row, Table
 
 Input = Path | Table | Features
@@ -78,20 +75,12 @@ def as_toml_value(value: Any) -> Any:
 
 def _from_geo_frame(name: str, frame: Any) -> Table | Features:
     """Return points as a table with the columns lat and lon, and other shapes as a layer."""
-    if frame.crs is None:
-        raise InputError(f"{name} has no CRS. Give it one with set_crs.")
     if frame.ndim == 1:  # a GeoSeries
         frame = frame.to_frame()
-    fields = frame.drop(columns=frame.geometry.name)
+    features = features_of_frame(Path(name), frame)
     if not (frame.geom_type == "Point").all():
-        return Features(
-            path=Path(name),
-            geometries=frame.geometry.to_numpy().copy(),
-            columns={str(header): fields[header].to_numpy().copy() for header in fields},
-            crs=CRS(frame.crs),
-            numbers=np.arange(1, len(frame) + 1),
-            datums=np.full(len(frame), ""),
-        )
+        return features
+    fields = frame.drop(columns=frame.geometry.name)
     points = frame.geometry.to_crs(4326)
     fields = fields.assign(lat=points.y, lon=points.x)
     if points.has_z.any() and "altitude" not in fields:

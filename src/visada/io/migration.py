@@ -18,6 +18,12 @@ _PATH_KEYS = (
 )
 _PATH_ASSIGNMENT = re.compile(rf"^\s*(?:{_PATH_KEYS})\s*=\s*(?:\[[^\]]*\]|.*)", re.MULTILINE)
 _STRING = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"")
+_LATER_TERMS = (
+    "vertical_beamwidth electrical_tilt front_to_back diameter synchronised downlink_share widths "
+    "bandwidth range active noise_figure noise_floor tilt_range min_tilt max_tilt max_turn "
+    "max_power_cut primary required max_level feeder_length surface"
+)
+_LATER_IN_POINTS = "gain beamwidth power loss antenna server level rsrp down up peak peak_up"
 _UNITS_OF_UNTAGGED_MAPS = {
     *("modulation row", "sector row", "sites", "brightness"),
     *("dBm", "dB", "Mbit/s", "%", "probability"),
@@ -76,6 +82,11 @@ def _name_the_radio(table: dict[str, Any], source_ref: str) -> list[str]:
             f"{source_ref}: {_PRESET} is another name for radio, and differs. Keep one."
         )
     return []
+
+
+def is_later_column(term: str, *, is_of_points: bool) -> bool:
+    """Tell whether an earlier release carried a column along unread, whatever it held."""
+    return term in _LATER_TERMS.split() or (is_of_points and term in _LATER_IN_POINTS.split())
 
 
 def spellings(key: str) -> tuple[str, ...]:

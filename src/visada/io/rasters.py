@@ -48,6 +48,7 @@ _METRES_PER_WORD = {
 _NO_STATEMENT = {"", "-", "unknown", "unspecified", "undefined", "none", "n/a"}
 _UNIT_TAGS = {"unit", "units", "unittype", "vertical_unit", "vertical_units", "z_units", "zunits"}
 _UNIT_IN_A_TITLE = re.compile(r"(?:[(\[]|\bin |_)([a-z ]+)[)\]]?$")
+_SIDE_BAND = re.compile(r"mask|error|uncertain|quality|count|std|alpha|shade|intensity|confidence")
 _CHANGE_OF_VALUES = re.compile("<(?:Scale|PixelFunction|LUT|Exponent|DstMax)")
 _RASTER_SUFFIXES = {
     *(".tif", ".tiff", ".hgt", ".asc", ".vrt", ".img", ".bil", ".flt", ".dem"),
@@ -123,6 +124,8 @@ class Header:
     is_picture: bool
     is_own_result: bool
     """Whether Visada wrote it."""
+    band_names: tuple[str, ...] = ()
+    """The description of each band that could be meant; "" where it has none."""
     is_trusted: bool = False
 
     @property
@@ -152,6 +155,12 @@ class Header:
             raise InputError(f"{path}: the file has no position on Earth. Georeference it first.")
         if self.is_picture:
             raise InputError(f"{path}: this is a colour picture. Give a raster of heights.")
+        if len(self.band_names) > 1:
+            bands = some(f"{n} {name}".strip() for n, name in enumerate(self.band_names, 1))
+            raise InputError(
+                f"{path}: it has several bands ({bands}). Choose one by its number, as in "
+                f'"{path.name}#2".'
+            )
         if not self.crs:
             raise InputError(
                 f"{path}: the file does not say its CRS. Give it under [terrain], for example "
@@ -194,8 +203,17 @@ def read_header(source: RasterSource, crs: CRS | None) -> Header:
             is_text=file.driver == "XYZ",
             has_palette=file.colorinterp[0] == ColorInterp.palette,
             is_picture=file.count >= 3 and file.dtypes[0] == "uint8",
+            band_names=_band_names(file),
             is_own_result=OWN_RASTER_TAG in file.tags() or bool(is_untagged_result),
         )
+
+
+def _band_names(file: rasterio.DatasetReader) -> tuple[str, ...]:
+    """Return the bands' descriptions; only the first if the others just say how good it is."""
+    names = tuple(name or "" for name in file.descriptions)
+    others = zip(names[1:], file.colorinterp[1:], strict=True)
+    are_side = (kind == ColorInterp.alpha or _SIDE_BAND.search(fold(name)) for name, kind in others)
+    return names[:1] if all(are_side) else names
 
 
 class Found(NamedTuple):
@@ -235,6 +253,10 @@ def search_with_clouds(folder: Path, name: str) -> Iterator[list[Found]]:
         return
     name = without_archive_syntax(name)
     path = local_path(folder, name)
+    if (chosen := re.fullmatch(r"(.+)#(\d+)", name)) and not path.exists():
+        for found in search_with_clouds(folder, chosen[1]):
+            yield [each._replace(source=each.source.band(int(chosen[2]))) for each in found]
+        return
     holder = file_holding(path)
     if path.is_dir() and not (path / _ARCINFO_HEADER).exists():
         yield _among(path.iterdir())

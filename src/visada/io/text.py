@@ -3,7 +3,6 @@
 import codecs
 import math
 import os
-import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,9 +21,7 @@ ANY_BYTES = "latin-1"
 
 _LONG_PATH_PREFIXES = {"//?/UNC/": "//", "//?/": ""}  # of Windows; their "?" is no wildcard
 _DOS_END_OF_FILE = "\x1a"
-_CAMEL_CASE_JOINT = re.compile(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]{2})")  # but not that of dBm
 _BLANKS = ("", "-", "–", "—", "n/a", "null")
-_SMALL_WORDS = {"de", "da", "do", "del", "la", "of", "the", "en", "em", "in"}
 
 
 class TextFile(NamedTuple):
@@ -78,13 +75,6 @@ def fold(text: str) -> str:
 def is_blank(cell: str) -> bool:
     """Return whether a cell is empty, or has only a dash or the like."""
     return cell.lower() in _BLANKS
-
-
-def header_words(header: str) -> list[str]:
-    """Return a header's folded words and unit signs, without its articles and prepositions."""
-    spaced = _CAMEL_CASE_JOINT.sub(" ", header)
-    words = re.findall(r"[a-z0-9]+|[°%]", fold(spaced))
-    return [word for word in words if word not in _SMALL_WORDS]
 
 
 def local_path(folder: Path, name: str) -> Path:

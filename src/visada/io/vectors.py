@@ -1,6 +1,7 @@
 """GIS files, through GDAL. Each feature is read, or named in a warning."""
 
 import dataclasses
+import io
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,12 +15,16 @@ from pyproj import CRS
 from visada.errors import InputError, some
 from visada.files import plain_path
 from visada.io.archives import (
+    JSON_SUFFIXES,
     LAYER_SUFFIXES,
+    PARQUET_SUFFIXES,
     content_suffix,
     file_on_disk,
     find_datasets,
     gdal_path,
     only_file,
+    read_bytes,
+    starts_as_json,
     unread_files,
 )
 from visada.io.features import (
@@ -28,6 +33,7 @@ from visada.io.features import (
     Features,
     ShapeKinds,
     drawn,
+    features_of_frame,
     kind_words,
     named,
     of_kinds,
@@ -110,7 +116,7 @@ def _source(path: Path) -> str | bytes:
 
 
 def _is_json(path: Path) -> bool:
-    return content_suffix(path) in (".geojson", ".json")
+    return content_suffix(path) in JSON_SUFFIXES or starts_as_json(path)
 
 
 def _key(layer: _Layer) -> str | None:
@@ -182,6 +188,19 @@ def _skipped_warnings(layer: _Layer, read_count: int) -> Iterator[str]:
         )
 
 
+def _read_parquet(path: Path) -> Features:
+    """Read GeoParquet, for which the GDAL that comes with pyogrio has no driver."""
+    import geopandas  # slow to import
+
+    try:
+        frame = geopandas.read_parquet(io.BytesIO(read_bytes(path)))
+    except (ValueError, OSError) as error:
+        raise InputError(
+            f"{path}: cannot be read as GeoParquet ({error}). Export it again."
+        ) from error
+    return features_of_frame(path, frame)
+
+
 def read_features(
     source: Any, kinds: ShapeKinds, layer: str | None = None, max_features: int | None = None
 ) -> Features:
@@ -199,6 +218,8 @@ def read_features(
         paths, others = find_datasets(source, LAYER_SUFFIXES)
         if content_suffix(paths[0]) in (".kml", ".kmz"):
             features = read_kml(only_file(paths), kinds, layer)
+        elif content_suffix(paths[0]) in PARQUET_SUFFIXES:
+            features = of_kinds(_read_parquet(only_file(paths)), kinds, may_mix=False)
         else:
             as_stored = read_gdal_layer(paths, kinds, layer, max_features)
             features = of_kinds(as_stored, kinds, may_mix=False)

@@ -20,6 +20,9 @@ from visada.io.export.report import Line, Overview
 from visada.io.export.summary import remarks
 from visada.io.project.document import Document
 from visada.io.text import read_text
+from visada.radio.bands import Band
+from visada.radio.links import Link
+from visada.radio.sectors import Sector
 from visada.records import MERGED, OPTIONAL, as_json
 from visada.result import Result
 from visada.running import Run
@@ -30,6 +33,7 @@ from visada.studies.groups.job import (
 )
 from visada.studies.links.job import read_link_design
 from visada.studies.prepared import PreparedProject, prepare
+from visada.studies.preview import preview
 from visada.studies.search import SearchRequest
 from visada.studies.sectors.job import read_assignment, read_coverage
 from visada.studies.sites.job import read_sites
@@ -215,18 +219,21 @@ def check(document: Document, run: Run) -> Result:
     if document.path in document.inputs:
         run.files[str(document.path)] = {"encoding": read_text(document.path).encoding}
     of_sectors = of_links = None
+    sectors: Mapping[Band, Sequence[Sector]] = {}
+    links: Sequence[Link] = ()
     problems: list[str] = []
     if not document.has_only_links:
         with _collecting(problems):
             prepared = prepare(read_network(document, run, replanning=True), run)
             of_sectors = _sector_facts(prepared)
+            sectors = prepared.project.table.by_band
             for read_inputs in _mentioned_jobs(document, prepared):
                 with _collecting(problems):
                     read_inputs()
             _warn_of_sector_plan(document, prepared)
     if document.keys.links:
         with _collecting(problems):
-            of_links = _link_facts(document, run)
+            of_links, links = _link_facts(document, run)
         if document.has_only_links and of_links and "coexist" in document.keys.model_fields_set:
             with _collecting(problems):
                 read_coexistence(document, run)
@@ -238,7 +245,7 @@ def check(document: Document, run: Run) -> Result:
     return Result(
         folder=document.path.parent,
         summary=as_json(findings) | remarks(run),
-        _overview=_overview(findings, len(run.warnings)),
+        _overview=_overview(findings, len(run.warnings), preview(sectors, links)),
     )
 
 
@@ -299,14 +306,15 @@ def _warn_of_plan(command: str, error: InputError, run: Run) -> None:
     run.warn(f"`visada {command}` would refuse the plan as it stands. {error}")
 
 
-def _link_facts(document: Document, run: Run) -> NetworkFacts:
+def _link_facts(document: Document, run: Run) -> tuple[NetworkFacts, Sequence[Link]]:
     try:
         project, _, network, _ = read_link_design(document, run)
     except InputError as error:
         project, _, network, _ = read_link_design(document, run, replanning=True)
         _warn_of_plan("links", error, run)
     terrain = describe_terrain(project.environment.terrain)
-    return NetworkFacts(name=project.environment.name, terrain=terrain, links=len(network.hops))
+    facts = NetworkFacts(name=project.environment.name, terrain=terrain, links=len(network.hops))
+    return facts, project.table.links
 
 
 def _sector_facts(prepared: PreparedProject) -> NetworkFacts:
@@ -335,7 +343,7 @@ def _sector_facts(prepared: PreparedProject) -> NetworkFacts:
     )
 
 
-def _overview(findings: ProjectCheck, warnings: int) -> Overview:
+def _overview(findings: ProjectCheck, warnings: int, understood: Sequence[str]) -> Overview:
     sectors, links = findings.of_sectors, findings.of_links
     network = links or sectors
     assert network
@@ -348,6 +356,7 @@ def _overview(findings: ProjectCheck, warnings: int) -> Overview:
     lines += _terrain_lines(network.terrain)
     if sectors and sectors.map and sectors.expected:
         lines += _map_lines(sectors.map, sectors.expected)
+    lines += [Line("" if n else "Read as", text) for n, text in enumerate(understood)]
     title = f"{network.name}: {contents}. No errors; {counted(warnings, 'warning')}."
     return Overview(title, lines)
 

@@ -6,7 +6,7 @@ Each comparison returns the text of an error message, or "" if both sources may 
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -200,13 +200,27 @@ def surface_against_ground(overlap: Overlap) -> str:
 
 def obstacles_against_ground(overlap: Overlap) -> str:
     """Compare heights above ground with the ground, which they should not follow."""
-    is_high = np.median(overlap.second_m) > _WELL_ABOVE_SEA_M
-    never_lower = np.percentile(overlap.excess_m, 5) > -_WELL_ABOVE_SEA_M / 2
-    if not (is_high and never_lower and overlap.known_share > 0.9 and overlap.mostly_agrees):
+    if not _follows_ground(overlap.first_m, overlap.second_m, overlap.known_share, overlap.cell_m):
         return ""
     return (
         f"its heights follow the ground of {overlap.second.path}, but would stand on it. "
         "If they are above sea level, name the file as surface."
+    )
+
+
+def _follows_ground(heights_m: Floats, ground_m: Any, known_share: float, cell_m: float) -> bool:
+    """Tell whether heights look like the ground's own, or like roofs a little above it."""
+    is_high = np.median(ground_m) > _WELL_ABOVE_SEA_M
+    excess_m = heights_m - ground_m
+    if known_share > 0.9 and np.percentile(excess_m, 5) > -_WELL_ABOVE_SEA_M / 2:
+        return bool(is_high and np.median(np.abs(excess_m)) <= 10 + 0.15 * cell_m)
+    roofs_m = excess_m[heights_m > 0]
+    is_far_inland = np.median(ground_m) > 2 * _WELL_ABOVE_SEA_M
+    return bool(
+        is_far_inland
+        and roofs_m.size
+        and roofs_m.min() > 0
+        and np.median(roofs_m) < _WELL_ABOVE_SEA_M
     )
 
 

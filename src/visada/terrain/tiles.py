@@ -74,6 +74,9 @@ class RasterSource(NamedTuple):
     def of_file(cls, path: Path) -> "RasterSource":
         return cls(path, str(path.absolute()))
 
+    def band(self, number: int) -> "RasterSource":
+        return self._replace(address=f"vrt://{self.address}?bands={number}")
+
 
 @contextmanager
 def without_georeference_warning() -> Iterator[None]:
@@ -270,6 +273,8 @@ class Tile:
     """If the heights are above the ellipsoid, the grid that brings them to sea level."""
     holds_sea_bed: bool = False
     """Whether heights under 0 m are the sea's depths, which are read as its surface."""
+    amount_km2: float | None = None
+    """For a density, the area that its amounts are for."""
     is_text: bool = False
     """Whether all of the file must be parsed to read any of it."""
     is_trusted: bool = False
@@ -375,6 +380,8 @@ class Tile:
                 dst_crs=grid.crs,
                 resampling=Resampling.average,
             )
+        if self.amount_km2:
+            return mean_amounts * grid.cell_km2(*window.centre) / self.amount_km2
         return mean_amounts * _parallelogram_area(file_rows, file_cols) / window.size
 
     def lies_on(self, grid: Grid) -> bool:

@@ -119,15 +119,15 @@ def _gain_dbi(gain: Line) -> float:
 
 def read_radio_mobile(path: Path, frequency_ghz: float, model: str) -> Datasheet:
     gains_db = [parse_one_number(line.source_ref, line.text) for line in numbered_lines(path)]
-    if len(gains_db) != 720:
+    if len(gains_db) not in (540, 720):
         raise InputError(
-            f"{path}: a Radio Mobile pattern has 720 values, and this has {len(gains_db)}. "
+            f"{path}: a Radio Mobile pattern has 540 or 720 values, and this has {len(gains_db)}. "
             "Check that the file is whole."
         )
-    horizontal_db, vertical_db = np.reshape(gains_db, (2, 360))
+    horizontal_db, vertical_db = np.split(np.array(gains_db), [360])
     angles_deg = np.arange(360.0)
     horizontal = make_cut(str(path), angles_deg, horizontal_db)
-    vertical = make_cut(str(path), angles_deg - 90, vertical_db)
+    vertical = make_cut(str(path), angles_deg[: len(vertical_db)] - 90, vertical_db)
     return Datasheet(pattern=whole_pattern(horizontal, vertical))
 
 

@@ -1,6 +1,7 @@
 """Antennas by name, built in or from a vendor's file, and their rated frequencies."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -148,6 +149,13 @@ class AntennaLibrary:
         raise InputError(
             f'the antenna "{name}" is not built in, and there is no {missing}. {remedy}'
         )
+
+
+def names_an_antenna(text: str, folders: Sequence[Path]) -> bool:
+    """Tell whether text is a built-in antenna or is meant as a file, unlike a product's name."""
+    is_like_a_file = re.search(r"\.[a-z]{2,4}(#.*)?$", text.lower())
+    paths = (local_path(folder, name) for folder in folders for name in (text, f"{text}.az"))
+    return bool(text.lower() in BUILT_IN or is_like_a_file or any(map(os.path.isfile, paths)))
 
 
 def read_antenna(path: Path, frequency_ghz: float, run: Run, model: str = "") -> Datasheet:

@@ -1,8 +1,10 @@
 """Buildings, as footprints with heights or as the statistics of ITU-R P.1410."""
 
 import dataclasses
+import json
 import re
 from collections.abc import Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +18,7 @@ from visada.io.features import POLYGONS, Features
 from visada.io.in_memory import Input
 from visada.io.project.document import Document
 from visada.io.project.schema import BuildingsKeys, TerrainKeys
-from visada.io.text import header_words
+from visada.io.tables.headers import header_words, words_of
 from visada.io.values import UNITS, WrittenNumber, as_numbers, convert, parse_number
 from visada.io.vectors import flattened, read_features, read_outlines
 from visada.propagation.buildings import TOWNS, Town
@@ -29,11 +31,23 @@ from visada.terrain.shapes import Geometries, Shapes
 from visada.terrain.tiles import METRES_PER_UNIT, Tile
 from visada.words import counted
 
-_HEIGHT_COLUMNS = (
-    *("height_m", "height_ft", "height", "altura", "hgt"),
-    *("storeys", "stories", "levels", "building:levels", "floors"),
+_STOREY_COLUMNS = (
+    "storeys",
+    "stories",
+    "levels",
+    "building:levels",
+    "floors",
+    "num_floors",
+    "numfloors",
+    "building_levels",
+    "num_stories",
 )
-_STOREY_WORDS = {"storeys", "stories", "levels", "floors"}
+_HEIGHT_COLUMNS = ("height_m", "height_ft", "height", "altura", "hgt", *_STOREY_COLUMNS)
+_ABOVE_SEA_WORDS = {"amsl", "asl", "msl", "elevation", "absolute", "abs", "nap", "ngf"}
+_MIN_HOUSES = 4
+_MAX_HOUSE_M = 40.0
+_MAX_SLENDERNESS = 6.0
+_STOREY_WORDS = ("storeys", "stories", "levels", "floors")
 _FEET_AND_INCHES = re.compile(r"(?P<feet>\d+) ?' ?(?P<inches>\d+(\.\d+)?) ?\"")
 _NO_HEIGHT = re.compile(r"\s*(None|nan|0(\.0*)?|-[\d.]*)?\s*")
 _MAX_HEIGHT_M = 1000
@@ -74,11 +88,17 @@ def read_footprints(
         heights_m, is_bare = _heights_m(features.columns[column], unit or "m", keys.storey_m)
         has_height = (heights_m > 0) & (heights_m < _MAX_HEIGHT_M)
         lacks_unit = is_bare & has_height & (not unit)
+        features = _naming_bad_heights(features, column, has_height)
+        if (storeys := features.column(*_STOREY_COLUMNS)) and storeys != column:
+            by_storeys_m, _ = _heights_m(features.columns[storeys], "storeys", keys.storey_m)
+            heights_m = np.where(has_height, heights_m, by_storeys_m)
+            has_height = (heights_m > 0) & (heights_m < _MAX_HEIGHT_M)
+        if not any(fnmatch(features.path.name, each) for each in keys.trusted):
+            _require_above_ground(features, column, heights_m[has_height], has_height)
         if not (has_height.any() or roofs):
             raise InputError(
                 f'{source}: "{column}" holds no heights. Name another as footprint_height.'
             )
-        features = _naming_bad_heights(features, column, has_height)
     features = flattened(features, run)
 
     usual_m = float(np.median(heights_m[has_height])) if has_height.any() else 2 * keys.storey_m
@@ -93,6 +113,23 @@ def read_footprints(
     if lacks_unit.any():
         _assume_metres(f'{source}: "{column}"', shapes, usual_m, run)
     return Footprints(shapes, features)
+
+
+def _require_above_ground(
+    features: Features, column: str, heights_m: Floats, has_height: NDArray[np.bool_]
+) -> None:
+    """Refuse a field that is named as heights above the sea, or that makes every house a tower."""
+    finding = "is named as a height above the sea" if words_of(column) & _ABOVE_SEA_WORDS else ""
+    if len(heights_m) >= _MIN_HOUSES and heights_m.min() > _MAX_HOUSE_M:
+        shapes = in_local_utm(Shapes(features.geometries[has_height], heights_m, features.crs))
+        if np.median(heights_m / np.sqrt(shapely.area(shapes.geometries))) > _MAX_SLENDERNESS:
+            finding = f"makes houses {np.median(heights_m):.0f} m tall"
+    if finding:
+        raise InputError(
+            f'{features.path}: "{column}" {finding}. Name a field of heights above ground as '
+            f"footprint_height. If it is one, add trusted = {json.dumps([features.path.name])} "
+            "under [terrain]."
+        )
 
 
 def _is_covered(polygons: Geometries, crs: CRS, tiles: Sequence[Tile]) -> NDArray[np.bool_]:
@@ -129,10 +166,10 @@ def _with_altitudes_as_heights(features: Features) -> Features:
 
 def _header_unit(column: str) -> str | None:
     """Return the unit that a field's name states, as "roof_ht_ft" and "NumFloors" do."""
-    words = header_words(column)
+    words = header_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column))
     if units := [word for word in words[1:] if word in UNITS["m"]]:
         return units[0]
-    return None if _STOREY_WORDS.isdisjoint(words) else "storeys"
+    return "storeys" if any(word.endswith(_STOREY_WORDS) for word in words) else None
 
 
 def _heights_m(field: NDArray[Any], unit: str, storey_m: float) -> tuple[Floats, NDArray[np.bool_]]:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from visada.errors import InputError, raise_problems, suggest
 from visada.files import Scratch
-from visada.io.archives import file_on_disk, without_vsi
+from visada.io.archives import file_on_disk, split_sheet, without_vsi
 from visada.io.in_memory import Input, as_input, as_toml_value, is_raster, path_of, write_raster
 from visada.io.migration import spellings, upgrade_keys, with_forward_slashes
 from visada.io.project.schema import Keys, SharedKeys
@@ -237,7 +237,7 @@ class KeyFile(Generic[Schema]):
     def option_file(self, name: str, option: object) -> Input:
         """Return the file or table of an option. No result may then replace that file."""
         source = as_input(name, option)
-        self.inputs += [source] if isinstance(source, Path) else []
+        self.inputs += [split_sheet(source)[0]] if isinstance(source, Path) else []
         return source
 
     def table_file(self, key: str) -> tuple[Input, list[Path]]:
@@ -271,7 +271,7 @@ class KeyFile(Generic[Schema]):
         return {key: named(prefix + key, value) for key, value in keys.items()}
 
     def _named_files(self, keys: object) -> list[Path]:
-        named = (local_path(self.path.parent, text) for text in _texts(keys))
+        named = (split_sheet(local_path(self.path.parent, text))[0] for text in _texts(keys))
         return list(filter(os.path.isfile, named))
 
     def _lines_that_set(self, name: str, below: int) -> list[int]:

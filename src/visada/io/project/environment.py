@@ -2,12 +2,14 @@
 
 import dataclasses
 import math
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from visada.errors import InputError, some
 from visada.io.archives import is_table
 from visada.io.downloads.tiles import OpenData
 from visada.io.features import POLYGONS, Features
@@ -22,7 +24,7 @@ from visada.io.project.land_cover import (
 )
 from visada.io.project.schema import PropagationKeys
 from visada.io.project.terrain import named_rasters, read_terrain
-from visada.io.rasters import read_header, search
+from visada.io.rasters import Header, read_header, search
 from visada.io.reach import Reach
 from visada.io.tables.column import Column, MappedHeader, TableKeys
 from visada.io.tables.positions import (
@@ -34,6 +36,7 @@ from visada.io.tables.positions import (
     terrain_crs,
 )
 from visada.io.tables.sheet import Sheet
+from visada.io.text import fold
 from visada.io.vectors import read_outlines
 from visada.propagation.gases import STANDARD_VAPOUR_G_M3
 from visada.running import Run
@@ -42,7 +45,14 @@ from visada.terrain.grid import WGS84, centre_lon_lat
 from visada.terrain.shapes import Shapes
 from visada.terrain.tiles import Tile
 
-_DEMAND = Column("demand", "weight households subscribers population", minimum=0)
+_DEMAND = Column("demand", minimum=0)
+_AREAS_KM2 = {"cell": None, "km2": 1.0, "ha": 0.01, "mi2": 2.589988}
+_AREA_WORDS = {
+    "cell": "cell|pixel",
+    "km2": "km|kilomet",
+    "ha": r"ha\b|hectare",
+    "mi2": r"mi\b|mi2|mile",
+}
 _LINE_OF_SIGHT_FROM_GHZ = 10
 
 
@@ -82,13 +92,33 @@ def _read_demand(document: Document, run: Run) -> Tile | Shapes | None:
     name = document.keys.area.demand
     if not name:
         return None
-    path = document.file("area.demand", name)
+    path = document.file("area.demand", re.sub(r"#\d+$", "", name))
     if not isinstance(path, Path) or is_table(path):
         return _read_demand_points(document, path, run)
     rasters = next(search(document.path.parent, name), [])
     if len(rasters) != 1:
         raise document.problem("area.demand", f"finds {len(rasters)} rasters at {path}. Name one.")
-    return read_header(rasters[0].source, terrain_crs(document)).tile()
+    header = read_header(rasters[0].source, terrain_crs(document))
+    return dataclasses.replace(header.tile(), amount_km2=_amount_km2(document, header))
+
+
+def _amount_km2(document: Document, header: Header) -> float | None:
+    """Return the area that each value of a raster of demand is for; None if that is its cell."""
+    if stated := document.keys.area.demand_per:
+        return _AREAS_KM2[stated]
+    said = fold(f"{header.unit_label} {header.band_names[0]}")
+    for unit, words in _AREA_WORDS.items():
+        if re.search(rf"(/|per)[ _]*(sq\w*\.?[ _]*)?({words})|({words})\^?-2", said):
+            return _AREAS_KM2[unit]
+    if re.search(r"/|\bper\b", fold(header.unit_label)) or "densi" in said + fold(
+        header.source.path.name
+    ):
+        choices = some(f'"{each}"' for each in _AREAS_KM2)
+        raise InputError(
+            f"{header.source.path}: it seems to hold a density, of no known unit. Under [area], "
+            f"set demand_per to one of {choices}."
+        )
+    return None
 
 
 def _read_demand_points(document: Document, path: Input, run: Run) -> Shapes:

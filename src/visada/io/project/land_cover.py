@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+import shapely
+
 from visada.errors import InputError, suggest
 from visada.io.downloads.tiles import OpenData
 from visada.io.project.document import Document
@@ -55,9 +57,19 @@ _CORINE: _Codes = {
     CoverClass.URBAN: [111],
     CoverClass.FOREST: [311, 312, 313],
 }
+
+# Esri and Impact Observatory's 10 m land cover. Codes 3 and 6 are only in its first version.
+_ESRI: _Codes = {
+    UNCLASSIFIED: [0, 10],
+    CoverClass.WATER: [1],
+    CoverClass.OPEN: [3, 4, 5, 6, 8, 9, 11],
+    CoverClass.SUBURBAN: [7],
+    CoverClass.FOREST: [2],
+}
+_EUROPE = shapely.box(-32, 27, 45, 82)
 _CLASSES = {cover.label: cover for cover in CoverClass}
 _WHOLE_NUMBER = re.compile(r"-?\d+")
-_LEGEND_REMEDY = 'Write "worldcover", "corine" or "nlcd", or a table such as { 1 = "forest" }.'
+_LEGEND_REMEDY = 'Write "worldcover", "corine", "nlcd" or "esri", or a table like { 1 = "forest" }.'
 
 
 def _by_code(codes: _Codes) -> dict[int, int]:
@@ -74,6 +86,7 @@ LEGENDS = {
     "worldcover": _by_code(_WORLDCOVER),
     "corine": _with_serial_numbers(_by_code(_CORINE)),
     "nlcd": _by_code(_NLCD),
+    "esri": _by_code(_ESRI),
 }
 """The class of each code, keyed by the legend's name."""
 
@@ -101,7 +114,16 @@ def read_land_cover(
     tiles += open_data.tiles("land_cover.map", keys.map)
     for tile in tiles:
         assert legend
-        legend.classify(tile.sample_codes(), tile)  # refuses a wrong legend before any work
+        codes = tile.sample_codes()
+        legend.classify(codes, tile)  # refuses a wrong legend before any work
+        is_in_europe = shapely.intersects_xy(_EUROPE, *tile.outline_lon_lat).any()
+        is_corine = isinstance(keys.legend, str) and legend.base == "corine"
+        if is_corine and not is_in_europe and set(codes) <= set(LEGENDS["esri"]):
+            raise document.problem(
+                "land_cover.legend",
+                f'is "corine", but {tile.path} is outside Europe, and has Esri\'s codes. Write '
+                'legend = "esri", or confirm it with legend = { base = "corine" }.',
+            )
     if keys.default is None:
         default = CoverClass.OPEN if is_flat else CoverClass.SUBURBAN
         reason = "where the map has no class" if keys.map else "a subscriber is a home"

@@ -99,6 +99,7 @@ class AreaKeys(Keys):
     boundary: str | None = None
     demand: str | None = None
     demand_column: str | None = None
+    demand_per: Literal["cell", "km2", "ha", "mi2"] | None = None
     serve_water: bool = False
 
 
@@ -242,7 +243,7 @@ class ColumnKeys(Keys):
     column: str
     unit: str = ""
     unit_column: str = ""
-    sign: Literal["", "reversed", "positive", "negative"] = ""
+    sign: Literal["", "reversed", "positive", "negative", "as-written"] = ""
 
 
 ColumnOrHeader = Annotated[

@@ -29,10 +29,11 @@ _POINT_COLUMNS = (
     known.RADIO,
     *CPE_NUMBERS,
     known.MEASURED_LEVEL,
+    known.RSRP,
     known.PATH_LOSS,
     *known.RATES,
 )
-_POINT_NAMES = {column.name for column in _POINT_COLUMNS} | {"name", "sector"}
+_POINT_NAMES = {column.name for column in _POINT_COLUMNS} | {"name", "sector", "subcarrier_khz"}
 _SECTOR_NAMES = {column.name for column in SECTOR_COLUMNS}
 _LINK_NAMES = {column.name for column in LINK_COLUMNS}
 
@@ -54,7 +55,7 @@ def table_keys(document: Document, table: str) -> TableKeys:
         columns = _only(keys.columns, link_names) | keys.link_columns
         defaults = _only(keys.defaults, link_names) | keys.link_defaults
         _add_availability(keys, defaults)
-        section = "link_columns"
+        section = "link_columns" if keys.sectors or keys.link_columns else "columns"
     return TableKeys(
         _mapping(columns), defaults, area_crs(document), section, encoding=keys.encoding
     )
@@ -69,6 +70,7 @@ def point_keys(document: Document) -> TableKeys:
         defaults,
         area_crs(document),
         "point_columns",
+        also_known={name: keys.columns[name].column for name in keys.columns.keys() & {"sector"}},
         encoding=keys.encoding,
     )
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 
 from visada.errors import some
+from visada.io.tables.column import Answer, MappedHeader
+from visada.io.tables.headers import Fit, words_of
 from visada.io.tables.rows import Row
 from visada.io.tables.sheet import Sheet
 from visada.io.text import fold
@@ -124,16 +126,13 @@ def _outside(band: Band) -> OutsideBandError:
 
 
 def stated_mhz(sheet: Sheet, row: Row) -> float | None:
-    """Return a row's frequency, if it has one that can be read."""
-    try:
-        return sheet.quantity(row, "frequency_mhz")
-    except ValueError:
-        return None
+    """Return the frequency of a row's carrier or primary channel, if it can be read."""
+    return sheet.readable(row, "frequency_mhz") or sheet.readable(row, "primary_mhz")
 
 
 def position_by_frequency(sheet: Sheet, row: Row, band: Band) -> float | None:
     """Return the channel position of a row's frequency, if that lies on the band's channels."""
-    frequency_mhz = stated_mhz(sheet, row)
+    frequency_mhz = sheet.readable(row, "frequency_mhz")
     if frequency_mhz is None or not band.is_on_a_channel(frequency_mhz):
         return None
     return band.channel_position_of(frequency_mhz)
@@ -260,6 +259,18 @@ def _read_channels(
     state both one of the channels that it occupies and its centre frequency.
     """
     by_frequency = position_by_frequency(sheet, row, band)
+    if not sheet.cell(row, "channel"):
+        if by_frequency and may_be_primary(sheet, row, band, bandwidth_mhz):
+            header = MappedHeader(sheet.header("frequency_mhz"))
+            sheet.ask(
+                f'"{header.header}" may be the centre of a wide carrier, or its primary channel.',
+                Answer("primary_mhz", header, "the primary channel, as Wi-Fi radios show it"),
+                Answer("frequency_mhz", header, "the centre"),
+            )
+        elif sheet.cell(row, "primary_mhz") and not by_frequency:
+            by_frequency = sheet.parse(
+                row, "primary_mhz", lambda _: _around_primary(sheet, row, band, bandwidth_mhz), None
+            )
     frequency_wins = sheet.cell(row, "frequency_mhz") or not sheet.text(row, "channel")
     if by_frequency and frequency_wins and not sheet.cell(row, "channel"):
         return (by_frequency,), 1
@@ -281,6 +292,27 @@ def _read_channels(
         if positions[0] in taken and len(taken) == band.channels_needed(bandwidth_mhz):
             return (by_frequency,), 1
     return positions, listed
+
+
+def may_be_primary(sheet: Sheet, row: Row, band: Band, bandwidth_mhz: float) -> bool:
+    """Tell whether a wide carrier's frequency is that of one channel, under a header that does not
+    say which it is.
+    """
+    frequency_mhz = sheet.readable(row, "frequency_mhz")
+    if not (frequency_mhz and sheet.cell(row, "frequency_mhz") and band.bonding_edges_mhz):
+        return False
+    is_said = sheet.fit("frequency_mhz") == Fit.EXACT or "centre" in words_of(
+        sheet.header("frequency_mhz")
+    )
+    is_bonded = bandwidth_mhz / band.channel_mhz in (2, 4, 8, 16)
+    return is_bonded and not is_said and bool(band.channel_at(frequency_mhz))
+
+
+def _around_primary(sheet: Sheet, row: Row, band: Band, bandwidth_mhz: float) -> float:
+    channel = band.channel_at(sheet.quantity(row, "primary_mhz"))
+    if not channel:
+        raise _outside(band)
+    return _bonded_around(channel, band.channel_positions_for(bandwidth_mhz), band, bandwidth_mhz)
 
 
 def _within_limit(count: int, band: Band) -> int:

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import tomlkit
 from pyproj import CRS
 
-_END_NUMBERS = {"a": 1, "b": 2}
+from visada.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,20 +17,21 @@ class Column:
     """A column's names, and the unit and range of its numbers."""
 
     name: str
-    aliases: str = ""
-    """Other names, without accents or unit, separated by spaces."""
     unit: str = ""
     """A key of `UNITS`."""
     minimum: float = -math.inf
     maximum: float = math.inf
     usual: tuple[float, float] = (-math.inf, math.inf)
     """The range outside which a value is possible, but more likely a mistake."""
-    hints: str = ""
-    """Words that suggest this column in a header that is not used, separated by spaces."""
+    alias: str = ""
+    """Its quantity in the vocabulary, if that is not called as the column is."""
+    end: str = ""
+    """The end of a link that it is for, if any."""
 
     @property
-    def names(self) -> tuple[str, ...]:
-        return (self.name, self.stem, *self.aliases.split())
+    def term(self) -> str:
+        """Its quantity in the vocabulary."""
+        return self.alias or self.stem
 
     @property
     def is_numeric(self) -> bool:
@@ -54,7 +56,7 @@ class Column:
     @property
     def stem(self) -> str:
         """The name without its unit."""
-        return self.name.removesuffix(f"_{self.unit}")
+        return self.name.removesuffix("_mbit_s" if self.unit == "mbps" else f"_{self.unit}")
 
     def name_at(self, end: str) -> str:
         """Return the name for end "a" or "b" of a link, such as height_a_m. "" is no end."""
@@ -64,13 +66,8 @@ class Column:
         return f"{self.stem}_{end}{unit_suffix}"
 
     def at_end(self, end: str) -> "Column":
-        """Return this column for end "a" or "b" of a link, which may also be called 1 or 2."""
-        number = _END_NUMBERS[end]
-        aliases = " ".join(
-            f"{name}_{end} {end}_{name} {name}_{number} {name}{number}"
-            for name in (self.stem, *self.aliases.split())
-        )
-        return dataclasses.replace(self, name=self.name_at(end), aliases=aliases)
+        """Return this column for end "a" or "b" of a link."""
+        return dataclasses.replace(self, name=self.name_at(end), alias=self.term, end=end)
 
 
 class MappedHeader(NamedTuple):
@@ -83,6 +80,15 @@ class MappedHeader(NamedTuple):
     unit_column: str = ""
     """The header of a column that gives each row's unit."""
 
+    @property
+    def as_toml(self) -> str:
+        """The value that a project would write for it."""
+        named = {"column": self.header, "unit": self.unit, "sign": self.sign}
+        quoted = {key: tomlkit.string(text).as_string() for key, text in named.items() if text}
+        if len(quoted) <= 1:
+            return quoted.get("column", '""')
+        return f"{{ {', '.join(f'{key} = {text}' for key, text in quoted.items())} }}"
+
     def signed(self, value: float) -> float:
         """Return a cell's value with the sign that the project asks for."""
         match self.sign:
@@ -93,6 +99,42 @@ class MappedHeader(NamedTuple):
             case "negative":
                 return -abs(value)
         return value
+
+
+class Answer(NamedTuple):
+    """A line that a project may add to settle a question."""
+
+    name: str
+    mapped: MappedHeader
+    note: str
+    """What the line means, or some of the values that it would read."""
+
+    def __str__(self) -> str:
+        return f"{self.name} = {self.mapped.as_toml}"
+
+
+class Question(NamedTuple):
+    """Something in a table that has two readings."""
+
+    finding: str
+    answers: tuple[Answer, ...]
+    section: str = ""
+    """The project's table that the answer goes in."""
+
+    def __str__(self) -> str:
+        if not self.section:
+            names = " or ".join(dict.fromkeys(answer.name for answer in self.answers))
+            return (
+                f"{self.finding} Put what is meant in a column {names}, as the manual defines it."
+            )
+        lines = "; or ".join(f"{answer} ({answer.note})" for answer in self.answers)
+        return f"{self.finding} Under [{self.section}], add {lines}."
+
+
+class QuestionError(InputError):
+    """An error among whose problems are some `questions`."""
+
+    questions: tuple[Question, ...] = ()
 
 
 class TableKeys(NamedTuple):
@@ -107,5 +149,7 @@ class TableKeys(NamedTuple):
     """The project's table that maps this one's headers, such as "columns", if there is one."""
     is_private: bool = False
     """Whether its rows are people's. Warnings reach the report, so they then quote no cell."""
+    also_known: Mapping[str, str] = {}
+    """Headers that the project gives to its sectors' columns, which this table may share."""
     encoding: str | None = None
     """The encoding of a text file that is not Unicode. With None, it is Windows-1252."""

@@ -7,22 +7,24 @@ from typing import NamedTuple
 from visada.io.in_memory import Input, path_of
 from visada.io.project.sectors import Project
 from visada.io.project.table_keys import customer_keys
-from visada.io.tables import known
+from visada.io.tables import known, vocabulary
 from visada.io.tables.addresses import (
+    LEVEL_COLUMNS,
     SERVER,
     SUBSCRIBER_COLUMNS,
     Address,
     AddressTable,
     names_of_sectors,
     read_addresses,
+    read_level_dbm,
 )
 from visada.io.tables.column import Column
-from visada.io.tables.headers import match_header
+from visada.io.tables.headers import Recogniser
 from visada.io.tables.sheet import Sheet
 from visada.running import Run
 from visada.terrain.shapes import Shapes
 
-CUSTOMER_NAME = Column("name", "nome nombre customer subscriber cliente id")
+CUSTOMER_NAME = Column("name")
 _UP_SHARE = 0.1  # of the traffic down, where nothing is known of the traffic up
 
 
@@ -76,7 +78,7 @@ def _names_sectors(source: Input, project: Project, run: Run) -> bool:
     """Return whether the demand, which was read already, has a column of the project's sectors."""
     carried = run.files.get(str(path_of(source)), {}).get("carried", [SERVER.name])
     assert isinstance(carried, list)
-    if not any(match_header(header, {SERVER.name: SERVER}) for header in carried):
+    if not any(map(Recogniser([SERVER], vocabulary.POINTS).matches, carried)):
         return False
     keys = customer_keys(project.document)
     sheet = Sheet(source, SUBSCRIBER_COLUMNS, Run(), keys._replace(mapping={}))
@@ -85,10 +87,16 @@ def _names_sectors(source: Input, project: Project, run: Run) -> bool:
 
 
 def _read(source: Input, project: Project, run: Run) -> CustomerTable:
-    columns = (CUSTOMER_NAME, *known.RATES, known.MEASURED_LEVEL)
+    columns = (CUSTOMER_NAME, *known.RATES, *LEVEL_COLUMNS)
     sheet, addresses = read_addresses(source, project, run, columns)
     scenario = project.scenarios[0]
     traffic = scenario.traffic
+    by_name = {
+        sector.name: (sector, each.band.centre_ghz)
+        for each in project.scenarios
+        for sector in each.sectors
+    }
+    by_name[""] = next(iter(by_name.values()))
 
     def customer(address: Address) -> Customer:
         row = address.row
@@ -108,7 +116,7 @@ def _read(source: Input, project: Project, run: Run) -> CustomerTable:
             name=sheet.text(row, "name") or row.source_ref.removeprefix(f"{source}, "),
             sold_mbit_s=(down or 0.0, up or 0.0),
             peak_mbit_s=(peak, peak_up),
-            level_dbm=sheet.optional(row, "level_dbm") or None,  # radios that are off report 0
+            level_dbm=read_level_dbm(sheet, row, *by_name.get(address.sector, by_name[""])),
         )
 
     customers = list(map(customer, addresses))

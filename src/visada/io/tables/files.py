@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import io
+import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -20,6 +21,8 @@ from visada.io.archives import (
     content_suffix,
     find_datasets,
     only_file,
+    split_sheet,
+    starts_as_json,
     unread_files,
 )
 from visada.io.features import POINTS, Features
@@ -44,6 +47,16 @@ if TYPE_CHECKING:
     from _csv import Reader
 
 _DELIMITERS = ",;\t|"
+_UNREAD_FORMATS = {
+    ".xls": "an old kind of workbook (XLS)",
+    ".ods": "an OpenDocument workbook (ODS)",
+    **dict.fromkeys((".mdb", ".accdb", ".db", ".sqlite"), "a database"),
+    **dict.fromkeys((".7z", ".rar", ".tar"), "an archive other than zip or gzip"),
+    **{
+        f".{suffix}": f"a file in the format {suffix.upper()}"
+        for suffix in ("gpx", "pdf", "docx", "xlsb", "numbers", "dxf", "dwg", "pbf", "nmea", "pl5")
+    },
+}
 _BLOCK_LETTERS = 1_000_000
 _QUOTE_REMEDY = (
     'Close the quote in its cell, or remove it. Write out what a ditto mark (") repeats.'
@@ -71,6 +84,8 @@ def read_delimited(
 ) -> Table:
     """Return the table, as split by the separator that gives the best header."""
     text, encoding = read_text(path, legacy_encoding)
+    if re.match(r"\s*<[?!a-zA-Z]", text):
+        raise _not_read(path, "XML or HTML")
     headers = {
         delimiter: guess_header(_rows(_records(path, text, delimiter)), is_known)
         for delimiter in _DELIMITERS
@@ -89,6 +104,13 @@ def read_delimited(
         table,
         dialect={"encoding": encoding, "line_end": line_end, "delimiter": delimiter},
         warnings=warnings,
+    )
+
+
+def _not_read(path: Path, kind: str) -> InputError:
+    return InputError(
+        f"{path}: this is {kind}, which cannot be read. Save it as CSV or XLSX, or as GeoPackage, "
+        "GeoJSON, GeoParquet, Shapefile or KML."
     )
 
 
@@ -285,18 +307,19 @@ def read_table(
         return path
     if isinstance(path, Features):
         return read_layer(path, is_height, max_rows)
-    paths, others = find_datasets(path, TABLE_SUFFIXES)
+    file, sheet = split_sheet(path)
+    paths, others = find_datasets(file, TABLE_SUFFIXES)
     suffix = content_suffix(paths[0])
     if paths[0].is_dir() and suffix not in LAYER_SUFFIXES:
         raise InputError(f"{path}: this is a folder. Name the table's file.")
-    if suffix in (".xls", ".ods"):
-        raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or CSV.")
-    if suffix in (*LAYER_SUFFIXES, ".zip"):
+    if suffix in _UNREAD_FORMATS:
+        raise _not_read(path, _UNREAD_FORMATS[suffix])
+    if suffix in (*LAYER_SUFFIXES, ".zip") or starts_as_json(paths[0]):
         return read_layer(path, is_height, max_rows)
     if suffix in WORKBOOK_SUFFIXES:
         from visada.io.tables.workbook import read_workbook  # openpyxl is slow to import
 
-        table = read_workbook(only_file(paths), is_known, max_rows)
+        table = read_workbook(only_file(paths), is_known, max_rows, sheet)
     else:
         table = read_delimited(only_file(paths), is_known, max_rows, encoding or WINDOWS_1252)
     require_few_rows(path, len(table.rows), max_rows)

@@ -99,6 +99,8 @@ def edited(sheet: Sheet, number: int, changes: Mapping[str, Any]) -> Table:
                     for each, degrees in zip(pair, read_lat_lon(sheet, cells, end), strict=True):
                         put(each, row, degrees)
         put(name, number, value)
+        if (datum := sheet.part_position(name, "datum")) is not None:  # the new height is its own
+            columns[datum][1][number] = ""
     by_row = zip(*(cells for _, cells in columns), strict=True)
     rows = [row._replace(cells=cells) for row, cells in zip(table.rows, by_row, strict=True)]
     return replace(table, headers=tuple(header for header, _ in columns), rows=tuple(rows))
@@ -154,7 +156,11 @@ def _stated(sheet: Sheet, row: Row, ends: Sequence[str]) -> dict[str, Any]:
         names = known.LAT.name_at(end), known.LON.name_at(end)
         record |= zip(names, read_lat_lon(sheet, row, end), strict=True)
     others = [name for name in sheet.columns if sheet.has(name) and name not in _POSITION_NAMES]
-    return record | {name: _value(sheet, row, name) for name in others}
+    record |= {name: _value(sheet, row, name) for name in others}
+    for end in ends:
+        if sheet.datum(row, height := known.HEIGHT.name_at(end)) == "sea":
+            record |= {known.HEIGHT_AMSL.name_at(end): record[height], height: None}
+    return record
 
 
 def _value(sheet: Sheet, row: Row, name: str) -> Any:

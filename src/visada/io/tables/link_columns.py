@@ -8,11 +8,12 @@ from functools import partial
 
 from visada.errors import suggest
 from visada.io.project.bands import band_named
-from visada.io.tables import known
+from visada.io.tables import known, vocabulary
 from visada.io.tables.channels import OutsideBandError, parse_carrier_positions
-from visada.io.tables.column import Column
+from visada.io.tables.column import Column, TableKeys
+from visada.io.tables.placement import Placement
 from visada.io.tables.positions import PLACE, TABLE_CRS
-from visada.io.tables.rows import Row
+from visada.io.tables.rows import Row, Table
 from visada.io.tables.sector_equipment import implied_bandwidth_mhz
 from visada.io.tables.sheet import Sheet
 from visada.io.values import parse_choice
@@ -43,17 +44,15 @@ _MAX_USUAL_UNDER_NOISE_DB = 5
 _MAX_USUAL_BANDWIDTH_SHARE = 0.1  # of the frequency
 
 
-def _decibels(name: str, aliases: str = "") -> Column:
-    return Column(name, aliases, unit="db", minimum=0, maximum=100, usual=(0, 60))
+def _decibels(name: str) -> Column:
+    return Column(name, unit="db", minimum=0, maximum=100, usual=(0, 60))
 
 
-_BRANCHING = _decibels("branching_loss_db", "branching")
-_ATTENUATOR = _decibels("attenuator_db", "atenuador")
+_BRANCHING = _decibels("branching_loss_db")
+_ATTENUATOR = _decibels("attenuator_db")
 END_LOSSES = (known.LOSS, _BRANCHING, _ATTENUATOR)
-FEEDER_LENGTH = Column(
-    "feeder_length_m", "cable_length waveguide_length", unit="m", minimum=0, maximum=2000
-)
-FEEDER_LOSS = Column("feeder_db_per_m", "feeder_loss_db_per_m", minimum=0, maximum=5, usual=(0, 1))
+FEEDER_LENGTH = Column("feeder_length_m", unit="m", minimum=0, maximum=2000)
+FEEDER_LOSS = Column("feeder_db_per_m", minimum=0, maximum=5, usual=(0, 1))
 DIVERSITY_SPACING = Column("diversity_spacing_m", unit="m", minimum=0, maximum=100)
 MULTIPATH_CLIMATE = (
     Column("dn1", minimum=-2000, maximum=0),
@@ -64,12 +63,12 @@ MULTIPATH_CLIMATE = (
 
 PASSIVE_COLUMNS = (
     Column("passive_site"),
-    Column("passive_lat", "passive_latitude", unit="ns"),
-    Column("passive_lon", "passive_longitude passive_long passive_lng", unit="ew"),
-    dataclasses.replace(known.HEIGHT, name="passive_height_m", aliases=""),
+    Column("passive_lat", unit="ns"),
+    Column("passive_lon", unit="ew"),
+    dataclasses.replace(known.HEIGHT, name="passive_height_m"),
     Column("passive_gain_dbi", unit="dbi", minimum=10, maximum=70),
     _decibels("passive_loss_db"),
-    Column("passive_area_m2", "passive_area_m_2 passive_area", minimum=0.1, maximum=1000),
+    Column("passive_area_m2", minimum=0.1, maximum=1000),
 )
 _LOCATION = (known.SITE, *PLACE, known.HEIGHT, known.HEIGHT_AMSL)
 _EQUIPMENT = (
@@ -88,7 +87,7 @@ _EQUIPMENT = (
 )
 
 LINK_COLUMNS = (
-    Column("link", f"enlace hop link_name link_id {known.BARE_NAME}"),
+    Column("link"),
     *(column.at_end(end) for end in ENDS for column in _LOCATION + _EQUIPMENT),
     *_EQUIPMENT,  # with no end in its name, a column is for both
     *PASSIVE_COLUMNS,
@@ -106,35 +105,22 @@ LINK_COLUMNS = (
     Column("protection"),
     Column("grade"),
     Column("allowed_channels"),
-    Column("route", "rota ruta"),
-    Column(
-        "required_mbit_s",
-        "required required_rate required_capacity required_throughput",
-        unit="mbps",
-        minimum=0,
-        maximum=1e6,
-    ),
-    Column(
-        "threshold_dbm",
-        "limiar umbral sensitivity rx_threshold rx_sensitivity rsl_threshold receiver_threshold",
-        unit="dbm",
-        minimum=-150,
-        maximum=-10,
-        usual=(-120, -30),
-    ),
+    Column("route"),
+    Column("required_mbit_s", unit="mbps", minimum=0, maximum=1e6),
+    Column("threshold_dbm", unit="dbm", minimum=-150, maximum=-10, usual=(-120, -30)),
     Column("threshold_ber6_dbm", unit="dbm", minimum=-150, maximum=-10, usual=(-120, -30)),
-    Column("max_level_dbm", "max_rsl overload", unit="dbm", minimum=-60, maximum=60),
+    Column("max_level_dbm", unit="dbm", minimum=-60, maximum=60),
     Column("signature_mhz", unit="mhz", minimum=0, maximum=1000),
     Column("signature_ber6_mhz", unit="mhz", minimum=0, maximum=1000),
     Column("diversity_spacing_mhz", unit="mhz", minimum=0, maximum=5000),
     Column("diversity_gain_dbi", unit="dbi", minimum=0, maximum=70),
     Column("tree_margin_m", unit="m", minimum=0, maximum=100),
-    Column("surface", "superficie"),
+    Column("surface"),
     Column("surface_roughness_m", unit="m", minimum=0, maximum=100),
     Column("rain_mm_h", minimum=0, maximum=300),
     Column("rain_zone"),
     *MULTIPATH_CLIMATE,
-    Column("modulation", "modulacao modulacion"),
+    Column("modulation"),
     _decibels("atpc_range_db"),
     _decibels("cir_db"),
     _decibels("xpd_db"),
@@ -143,15 +129,14 @@ LINK_COLUMNS = (
     _decibels("allowance_db"),
     Column("mtbf_h", unit="h", minimum=100, maximum=1e9, usual=(5000, 1e9)),
     Column("mttr_h", unit="h", minimum=0, maximum=10_000),
-    Column(
-        "availability_percent",
-        "target_availability required_availability availability_target disponibilidade "
-        "disponibilidad",
-        unit="percent",
-        minimum=50,
-        maximum=99.999999,
-    ),
+    Column("availability_percent", unit="percent", minimum=50, maximum=99.999999),
 )
+
+
+def has_two_ends(table: Table) -> bool:
+    """Tell whether a table's rows have two positions, as links do."""
+    index = Placement(table, LINK_COLUMNS, TableKeys(), vocabulary.LINKS).index
+    return any(f"{name}_b" in index for name in ("lat", "x", "lat_lon"))
 
 
 def read_frequency_mhz(
@@ -221,9 +206,7 @@ def _read_band(sheet: Sheet, row: Row, bands: Sequence[Band]) -> Band:
 
 def _width_mhz(sheet: Sheet, row: Row, band: Band) -> float:
     """Return a row's bandwidth, or the implied one if the cell is bad. That is reported later."""
-    with suppress(ValueError):
-        return sheet.quantity(row, "bandwidth_mhz")
-    return implied_bandwidth_mhz(sheet, row, band)
+    return sheet.readable(row, "bandwidth_mhz") or implied_bandwidth_mhz(sheet, row, band)
 
 
 def _parse_position(text: str, band: Band, bandwidth_mhz: float) -> float:

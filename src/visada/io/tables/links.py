@@ -4,7 +4,6 @@ import dataclasses
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property, partial
 from itertools import chain, count
 from pathlib import Path
@@ -16,7 +15,7 @@ from visada.io.project.bands import read_bands
 from visada.io.project.document import Document
 from visada.io.project.radios import RadioLibrary
 from visada.io.project.table_keys import table_keys
-from visada.io.tables import known
+from visada.io.tables import known, vocabulary
 from visada.io.tables.channels import is_dual
 from visada.io.tables.column import Column, TableKeys
 from visada.io.tables.link_columns import (
@@ -202,11 +201,8 @@ class EndReader:
         return power_dbm
 
     def _compare_eirp(self, row: Row, eirp_dbm: float) -> None:
-        try:
-            stated_dbm = self._sheet.quantity(row, known.EIRP.name)
-        except ValueError:  # a note, such as "n/a"
-            return
-        if abs(stated_dbm - eirp_dbm) > _EIRP_TOLERANCE_DB:
+        stated_dbm = self._sheet.readable(row, known.EIRP.name)  # it may be a note
+        if stated_dbm is not None and abs(stated_dbm - eirp_dbm) > _EIRP_TOLERANCE_DB:
             self._sheet.complain(
                 row,
                 f"eirp_dbm is {stated_dbm:g}, but its power, gain and losses give {eirp_dbm:.1f}. "
@@ -239,7 +235,7 @@ class EndReader:
         if fold(sheet.text(row, diameter)) == "auto":
             diameter_m = _FIRST_GUESS_DIAMETER_M if gain_dbi is None else None
         else:
-            diameter_m = sheet.optional_unless_foreign(row, diameter)
+            diameter_m = sheet.optional(row, diameter)
         library = self._library(frequency_mhz)
         try:
             return library.antenna(
@@ -293,7 +289,7 @@ class LinkTable:
         check_modems: bool = True,
     ) -> None:
         columns = (*LINK_COLUMNS, BAND) if len(bands) > 1 else LINK_COLUMNS
-        self.sheet = Sheet(source, columns, run, keys, _MAX_LINKS)
+        self.sheet = Sheet(source, columns, run, keys, _MAX_LINKS, vocabulary.LINKS)
         self.bands = bands
         self._radios = radios
         self._run = run
@@ -421,11 +417,8 @@ class LinkTable:
     @cached_property
     def _narrowest_mhz(self) -> float:
         """The width at which `[[modulation]]` gives its sensitivities, for links in no band."""
-        widths_mhz = []
-        for row in self.sheet.table.rows:
-            with suppress(ValueError):  # a bad cell is reported with its row
-                widths_mhz.append(self.sheet.quantity(row, "bandwidth_mhz"))
-        return min(widths_mhz, default=1.0)
+        widths_mhz = (self.sheet.readable(row, "bandwidth_mhz") for row in self.sheet.table.rows)
+        return min(filter(None, widths_mhz), default=1.0)
 
     def _read_modem(self, row: Row, link: Link, radio: Radio) -> Modem:
         """Return a link's modem. What its row leaves out comes from its radio.

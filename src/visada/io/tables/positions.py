@@ -13,6 +13,7 @@ from pyproj.exceptions import CRSError
 from visada.io.coordinates import parse_lat_lon
 from visada.io.project.document import Document
 from visada.io.tables.column import Column
+from visada.io.tables.headers import Fit
 from visada.io.tables.known import HEIGHT, HEIGHT_AMSL, LAT, LAT_LON, LON, X, Y
 from visada.io.tables.rows import Row
 from visada.io.tables.sheet import Sheet
@@ -20,7 +21,7 @@ from visada.terrain.grid import GEOD, ONE_SITE_M, WGS84, AntennaPosition, NamedP
 
 _REMEDY = 'Write it like "EPSG:32611".'
 PLACE = (LAT, LON, X, Y, LAT_LON)
-TABLE_CRS = Column("crs", "epsg srid", hints="crs srs epsg projection utm")
+TABLE_CRS = Column("crs")
 _NOWHERE = (0.0, 0.0)  # a placeholder for a position whose problem has been noted
 _MAX_SITE_WIDTH_M = 200  # sectors may stand at the corners of a large roof
 _SQUARE_DEG = 0.0002  # about 22 m, so sites on one spot are in one square or in neighbours
@@ -62,6 +63,7 @@ def require_place(sheet: Sheet, end: str = "") -> None:
 def read_lat_lon(sheet: Sheet, row: Row, end: str = "") -> tuple[float, float]:
     """Return a row's latitude and longitude. Columns for those win over x and y."""
     pair = LAT_LON.name_at(end)
+    problems_before = sheet.problem_count
     if _has_both(sheet, LAT, LON, end):
         lat = sheet.number(row, LAT.name_at(end))
         lon = sheet.number(row, LON.name_at(end))
@@ -71,7 +73,7 @@ def read_lat_lon(sheet: Sheet, row: Row, end: str = "") -> tuple[float, float]:
         if not sheet.text(row, pair):
             sheet.complain(row, f"{pair} is empty. Fill it in.")
         lat, lon = sheet.parse(row, pair, parse_lat_lon, _NOWHERE)
-    if lat == lon == 0:
+    if lat == lon == 0 and sheet.problem_count == problems_before:
         sheet.warn_of_row(row, "the position is 0, 0", "That often stands for none. Fill it in.")
     _check_datum(sheet, row, lat, lon)
     return lat, lon
@@ -101,6 +103,7 @@ def read_position(
         datum = "sea"
     else:
         height_m = sheet.number(row, height, height_m)
+        datum = sheet.datum(row, height) or datum
     return AntennaPosition(lat=lat, lon=lon, height_m=height_m, datum=datum)
 
 
@@ -167,6 +170,19 @@ def _crs_of_row(sheet: Sheet, row: Row, x: float, y: float) -> CRS | None:
 
 def _are_degrees(lon: float, lat: float) -> bool:
     return abs(lon) <= 180 and abs(lat) <= 90
+
+
+def leave_out_scattered_sites(sheet: Sheet) -> None:
+    """Leave out a column such as "Tower" if it holds kinds of site, and not their names."""
+    if "site" not in sheet.index or sheet.fit("site") >= Fit.QUALIFIED:
+        return
+    firsts: dict[str, list[float]] = {}
+    for row in sheet.table.rows:
+        lon_lat = [sheet.readable(row, each.name) or 0.0 for each in (LON, LAT)]
+        site = sheet.cell(row, "site")
+        if site and GEOD.inv(*firsts.setdefault(site, lon_lat), *lon_lat)[2] > _MAX_SITE_WIDTH_M:
+            sheet.leave_out("site", "rows that are far apart share a name in it")
+            return
 
 
 class SiteNames:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from visada.io.tables import vocabulary
 from visada.io.tables.files import read_table
-from visada.io.tables.headers import match_header
+from visada.io.tables.headers import Recogniser
 from visada.io.tables.known import LAT, LON
 from visada.io.text import read_text
 from visada.io.values import ambiguous_mark, decimal_marks
@@ -42,4 +43,4 @@ def _may_have_thousands(header: str, cells: Sequence[str]) -> bool:
     """Return whether a column that came from the user's table has a number such as 1,250."""
     if "," not in map(ambiguous_mark, cells) or "," in decimal_marks(cells):
         return False
-    return match_header(header, {"lat": LAT, "lon": LON}) is None
+    return not Recogniser([LAT, LON], vocabulary.SECTORS).matches(header)

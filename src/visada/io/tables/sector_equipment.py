@@ -3,9 +3,8 @@
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import TypeVar
 
 from visada.errors import InputError, some, suggest
 from visada.io.antennas.library import AntennaLibrary
@@ -35,34 +34,16 @@ from visada.radio.patterns import (
 from visada.radio.radios import Radio
 from visada.radio.sectors import Sector, SectorNoise
 
-VERTICAL_BEAMWIDTH = Column(
-    "vertical_beamwidth_deg",
-    "v_beamwidth vbw vertical_beam_width vertical_hpbw elevation_beamwidth beamwidth_v "
-    "beamwidth_vertical abertura_vertical apertura_vertical",
-    unit="deg",
-    minimum=0.1,
-    maximum=180,
-)
+VERTICAL_BEAMWIDTH = Column("vertical_beamwidth_deg", unit="deg", minimum=0.1, maximum=180)
 ELECTRICAL_TILT = Column(
-    "electrical_tilt_deg",
-    "etilt e_tilt elec_tilt electric_tilt electrical_downtilt tilt_electrical tilt_eletrico "
-    "tilt_electrico inclinacao_eletrica inclinacion_electrica",
-    unit="deg",
-    minimum=-60,
-    maximum=60,
-    usual=(-20, 20),
+    "electrical_tilt_deg", unit="deg", minimum=-60, maximum=60, usual=(-20, 20)
 )
 
-Value = TypeVar("Value")
 
-FRONT_TO_BACK = Column(
-    "front_to_back_db",
-    "front_to_back_ratio front_back front_back_ratio f_b f_b_ratio fb_ratio relacao_frente_costas",
-    unit="db",
-    minimum=1,
-    maximum=80,
-    usual=(10, 50),
-)
+FRONT_TO_BACK = Column("front_to_back_db", unit="db", minimum=1, maximum=80, usual=(10, 50))
+ANTENNA_MODEL = Column("antenna_model")
+_KINDS_BY_WORD = {"omni": "omni", "dish|parab": "dish", "sect|setor|panel|painel|horn": "sector"}
+_BEAMWIDTH_IN_A_NAME = re.compile(r"(?<![\d.])(\d{2,3}) ?(?:°|o\b|deg)")
 _STEERED_NAMES = (STEERED, "steerable", "beamforming", "phased array")
 _SPHERE_SQUARE_DEG = 41_253
 _MIN_VERTICAL_BEAM_DEG = 1  # of a sector or an omni; a thinner one needs an array metres tall
@@ -71,22 +52,10 @@ _MAX_GAIN_EXCESS_DB = 3  # over the gain that ITU-R F.1336 gives to a beam
 _MAX_GAIN_SHORTFALL_DB = 6
 _MAX_ARRAY_GAIN_DBI = 45
 _SAME_WIDTH_RATIO = 0.3  # datasheets round, and some give the width at 6 dB
-BAND = Column("band", "banda band_name")
-NOISE_FLOOR = Column(
-    "noise_floor_dbm",
-    "noise_dbm measured_noise",
-    unit="dbm",
-    minimum=-200,
-    maximum=0,
-    usual=(-125, -50),
-    hints="noise",
-)
-SYNCHRONISED = Column(
-    "synchronised", "synchronized sync gps_sync gps_synchronised gps_synchronized tdd_sync"
-)
-DOWNLINK_SHARE = Column(
-    "downlink_share", "dl_ul_ratio dl_ul downlink_ratio dl_ratio tdd_ratio downlink_uplink_ratio"
-)
+BAND = Column("band")
+NOISE_FLOOR = Column("noise_floor_dbm", unit="dbm", minimum=-200, maximum=0, usual=(-125, -50))
+SYNCHRONISED = Column("synchronised")
+DOWNLINK_SHARE = Column("downlink_share")
 RADIO_COLUMNS = (
     BAND,
     known.RADIO,
@@ -94,8 +63,8 @@ RADIO_COLUMNS = (
     DOWNLINK_SHARE,
     Column("widths_mhz"),
     known.BANDWIDTH,
-    Column("range_km", "max_range alcance", unit="km", minimum=0.001, maximum=500),
-    Column("active", "enabled in_service ativo activo"),
+    Column("range_km", unit="km", minimum=0.001, maximum=500),
+    Column("active"),
     known.NOISE_FIGURE,
     NOISE_FLOOR,
 )
@@ -110,8 +79,13 @@ def read_sector_antenna(sheet: Sheet, row: Row, library: AntennaLibrary) -> Ante
     width_deg = sheet.optional(row, "beamwidth_deg") or None
     height_deg = sheet.optional(row, VERTICAL_BEAMWIDTH.name) or None
     gain_dbi = sheet.optional(row, "gain_dbi")
-    diameter_m = sheet.optional_unless_foreign(row, known.DIAMETER.name)
+    diameter_m = sheet.optional(row, known.DIAMETER.name)
     name = sheet.text(row, "antenna")
+    if not name and (model := fold(sheet.text(row, ANTENNA_MODEL.name))):
+        name = next((kind for word, kind in _KINDS_BY_WORD.items() if re.search(word, model)), "")
+        if name != "omni" and not width_deg and (stated := _BEAMWIDTH_IN_A_NAME.search(model)):
+            width_deg = min(float(stated[1]), 360)
+        sheet.assume("antenna", "a built-in pattern", f"{ANTENNA_MODEL.name} names no file")
     if not name:
         name = "dish" if diameter_m and not width_deg else _default_name(sheet, row, width_deg)
     try:
@@ -134,7 +108,7 @@ def read_sector_antenna(sheet: Sheet, row: Row, library: AntennaLibrary) -> Ante
 
 
 def _with_front_to_back(sheet: Sheet, row: Row, antenna: Antenna) -> Antenna:
-    ratio_db = sheet.optional_unless_foreign(row, FRONT_TO_BACK.name)
+    ratio_db = sheet.optional(row, FRONT_TO_BACK.name)
     if not ratio_db:
         return antenna
     if antenna.name != "sector" or beam_deg(antenna.pattern).width > MAX_RATED_WIDTH_DEG:
@@ -264,7 +238,7 @@ def _name_unused(sheet: Sheet, row: Row, column: str, antenna: Antenna, takers: 
 
 def is_active(sheet: Sheet, row: Row) -> bool:
     """Return whether a row's sector is active. A blank cell means that it is."""
-    return _unless_foreign(sheet, row, "active", _parse_switch, True)
+    return sheet.parse(row, "active", _parse_switch, True)
 
 
 def read_radio(sheet: Sheet, row: Row, band: Band, radios: RadioLibrary) -> Radio:
@@ -276,12 +250,12 @@ def read_radio(sheet: Sheet, row: Row, band: Band, radios: RadioLibrary) -> Radi
 
 def read_synchronised(sheet: Sheet, row: Row) -> bool | None:
     """Return whether a row says that its sector keeps a common timing; None if it is silent."""
-    return _unless_foreign(sheet, row, SYNCHRONISED.name, _parse_timing, None)
+    return sheet.parse(row, SYNCHRONISED.name, _parse_timing, None)
 
 
 def read_downlink_share(sheet: Sheet, row: Row) -> float | None:
     """Return the downlink's share of airtime that a row states, if it does."""
-    return _unless_foreign(sheet, row, DOWNLINK_SHARE.name, _parse_split, None)
+    return sheet.parse(row, DOWNLINK_SHARE.name, _parse_split, None)
 
 
 def with_timing(sheet: Sheet, row: Row, sector: Sector, band: Band) -> Sector:
@@ -313,15 +287,6 @@ def _parse_split(text: str) -> float | None:
         if not match[2] and (0 < down < 1 or 10 <= down < 100):
             return down if down < 1 else down / 100
     raise ValueError("Write the downlink's share of the time, like 75/25, 75 % or 0.75.")
-
-
-def _unless_foreign(
-    sheet: Sheet, row: Row, name: str, parser: Callable[[str], Value], blank: Value
-) -> Value:
-    """Return a cell's value, or `blank` if the whole column holds something else."""
-    if sheet.is_foreign(name, lambda each: parser(sheet.cell(each, name))):
-        return blank
-    return sheet.parse(row, name, parser, blank)
 
 
 def _parse_switch(text: str) -> bool:
@@ -379,9 +344,7 @@ def read_nearest_band(sheet: Sheet, row: Row, bands: Sequence[Band]) -> Band | N
 
 def read_bandwidth_mhz(sheet: Sheet, row: Row, band: Band) -> float:
     """Return a row's own width, or else the one that it implies."""
-    return sheet.optional_unless_foreign(row, "bandwidth_mhz") or implied_bandwidth_mhz(
-        sheet, row, band
-    )
+    return sheet.optional(row, "bandwidth_mhz") or implied_bandwidth_mhz(sheet, row, band)
 
 
 def implied_bandwidth_mhz(sheet: Sheet, row: Row, band: Band) -> float:
@@ -391,13 +354,13 @@ def implied_bandwidth_mhz(sheet: Sheet, row: Row, band: Band) -> float:
 
 
 def read_range_m(sheet: Sheet, row: Row) -> float:
-    return 1000 * (sheet.optional_unless_foreign(row, "range_km") or math.inf)
+    return 1000 * (sheet.optional(row, "range_km") or math.inf)
 
 
 def read_noise(sheet: Sheet, row: Row) -> SectorNoise:
     return SectorNoise(
-        figure_db=sheet.optional_unless_foreign(row, "noise_figure_db"),
-        floor_dbm=sheet.optional_unless_foreign(row, "noise_floor_dbm"),
+        figure_db=sheet.optional(row, "noise_figure_db"),
+        floor_dbm=sheet.optional(row, "noise_floor_dbm"),
     )
 
 

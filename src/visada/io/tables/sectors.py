@@ -10,12 +10,21 @@ from visada.errors import InputError, suggest
 from visada.io.antennas.library import AntennaLibrary
 from visada.io.in_memory import Input
 from visada.io.project.radios import RadioLibrary
-from visada.io.tables import known
+from visada.io.tables import known, vocabulary
 from visada.io.tables.channels import MAX_CARRIERS, read_carriers
-from visada.io.tables.column import Column, TableKeys
-from visada.io.tables.positions import PLACE, TABLE_CRS, SiteNames, read_position, require_place
+from visada.io.tables.column import Answer, Column, MappedHeader, TableKeys
+from visada.io.tables.headers import Fit
+from visada.io.tables.positions import (
+    PLACE,
+    TABLE_CRS,
+    SiteNames,
+    leave_out_scattered_sites,
+    read_position,
+    require_place,
+)
 from visada.io.tables.rows import Row
 from visada.io.tables.sector_equipment import (
+    ANTENNA_MODEL,
     ELECTRICAL_TILT,
     FRONT_TO_BACK,
     NOISE_FLOOR,
@@ -42,41 +51,26 @@ from visada.radio.sectors import Scan, Sector
 from visada.running import Run
 
 TUNING_COLUMNS = (
-    Column("tilt_range_deg", "tilt_range tilt_limits"),
-    Column("min_tilt_deg", "tilt_min minimum_tilt", unit="deg", minimum=-90, maximum=90),
-    Column("max_tilt_deg", "tilt_max maximum_tilt", unit="deg", minimum=-90, maximum=90),
-    Column("max_turn_deg", "turn_max maximum_turn", unit="deg", minimum=0, maximum=180),
-    Column("max_power_cut_db", "max_cut power_cut_max", unit="db", minimum=0, maximum=40),
+    Column("tilt_range_deg"),
+    Column("min_tilt_deg", unit="deg", minimum=-90, maximum=90),
+    Column("max_tilt_deg", unit="deg", minimum=-90, maximum=90),
+    Column("max_turn_deg", unit="deg", minimum=0, maximum=180),
+    Column("max_power_cut_db", unit="db", minimum=0, maximum=40),
 )
 SECTOR_COLUMNS = (
-    Column("sector", f"setor sector_name sector_id nome_setor nombre_sector {known.BARE_NAME}"),
+    Column("sector"),
     known.SITE,
     *PLACE,
     TABLE_CRS,
     known.HEIGHT,
     known.HEIGHT_AMSL,
-    Column(
-        "azimuth_deg",
-        "azimute azimut acimut az bearing az_t azimuth_t true_azimuth",
-        unit="deg",
-        minimum=-360,
-        maximum=360,
-        hints="az azimute azimut acimut bearing heading direction orientation",
-    ),
-    Column(
-        "tilt_deg",
-        "downtilt down_tilt mechanical_tilt mech_tilt mechanical_downtilt inclinacao "
-        "inclinacion tilt_mecanico",
-        unit="deg",
-        minimum=-90,
-        maximum=90,
-        usual=(-30, 30),
-        hints="inclinacao inclinacion etilt mtilt",
-    ),
+    Column("azimuth_deg", unit="deg", minimum=-360, maximum=360),
+    Column("tilt_deg", unit="deg", minimum=-90, maximum=90, usual=(-30, 30)),
     known.POWER,
     known.GAIN,
     known.LOSS,
     known.ANTENNA,
+    ANTENNA_MODEL,
     known.BEAMWIDTH,
     VERTICAL_BEAMWIDTH,
     ELECTRICAL_TILT,
@@ -88,16 +82,17 @@ SECTOR_COLUMNS = (
     known.EIRP,
     known.ERP,
     known.FREQUENCY,
+    dataclasses.replace(known.FREQUENCY, name="primary_mhz"),
     *RADIO_COLUMNS,
     *TUNING_COLUMNS,
-    Column("carriers", "portadoras", minimum=1, maximum=MAX_CARRIERS),
+    Column("carriers", minimum=1, maximum=MAX_CARRIERS),
     Column("allowed_channels"),
     Column("barred_channels"),
-    Column("fixed_polarisation", "fixed_polarization"),
-    Column("role", "papel funcao"),
+    Column("fixed_polarisation"),
+    Column("role"),
     known.COST,
     known.PRIORITY,
-    Column("parent", "pai padre"),
+    Column("parent"),
 )
 
 _MAX_SECTORS = 65_000
@@ -105,10 +100,8 @@ _MAX_POWER_MISMATCH_DB = 1
 _NODAL_ROLES = ("", "nodal")
 _REPEATER_ROLES = ("repeater", "repetidora", "repetidor")
 _POWERS = ("power_dbm", "eirp_dbm", "erp_dbm")  # the first that a row has is used
-_LEVEL = dataclasses.replace(
-    NOISE_FLOOR, name="level_dbm", aliases="noise_dbm noise_floor_dbm noise_level rssi"
-)
-_COLUMNS = (Column("sector", "setor"), known.FREQUENCY, _LEVEL, known.BANDWIDTH)
+_LEVEL = dataclasses.replace(NOISE_FLOOR, name="level_dbm", alias="noise")
+_COLUMNS = (Column("sector"), known.FREQUENCY, _LEVEL, known.BANDWIDTH)
 
 
 class SectorTable(NamedTuple):
@@ -135,8 +128,11 @@ def read_sectors(
     locked need not lie in the band. Another operator's table has no `radios`, and need not keep
     to our bands at all.
     """
-    sheet = Sheet(source, SECTOR_COLUMNS, run, keys, _MAX_SECTORS)
+    sheet = Sheet(source, SECTOR_COLUMNS, run, keys, _MAX_SECTORS, vocabulary.SECTORS)
     _require_columns(sheet)
+    leave_out_scattered_sites(sheet)
+    for name in ("tilt_deg", ELECTRICAL_TILT.name):
+        _ask_about_uptilts(sheet, name)
     active_rows = [row for row in sheet.table.rows if is_active(sheet, row)]
     roles = {sheet.text(row, "sector"): fold(sheet.text(row, "role")) for row in active_rows}
     table = SectorTable({band: [] for band in libraries}, _sector_names(sheet), sheet)
@@ -195,8 +191,25 @@ def _require_columns(sheet: Sheet) -> None:
     sheet.require("height_m", "height_amsl_m")
     sheet.require(*_POWERS)
     sheet.require("gain_dbi", "antenna", "diameter_m")
-    if "site" not in sheet.mapping:
+    if "site" not in sheet.index:
         sheet.require("sector")
+
+
+def _ask_about_uptilts(sheet: Sheet, name: str) -> None:
+    """Ask which sign is down, if the sectors that are tilted all point at the sky."""
+    mapped = sheet.mapping.get(name)
+    if name not in sheet.index or (mapped and mapped.sign):
+        return
+    tilts_deg = [each for row in sheet.table.rows if (each := sheet.readable(row, name))]
+    if len(tilts_deg) > max(1, len(sheet.table.rows) / 3) and max(tilts_deg) < 0:
+        base = mapped or MappedHeader(sheet.header(name))
+        is_negative = sheet.as_cell(sheet.table.rows[0], name, -1) == -1
+        down, up = ("reversed", "as-written") if is_negative else ("as-written", "reversed")
+        sheet.ask(
+            f'By "{base.header}", every tilt is upwards: Visada counts a downtilt as positive.',
+            Answer(name, base._replace(sign=down), "they point down"),
+            Answer(name, base._replace(sign=up), "they do point up"),
+        )
 
 
 def _sector_names(sheet: Sheet) -> list[str]:
@@ -204,10 +217,11 @@ def _sector_names(sheet: Sheet) -> list[str]:
     column = "sector" if sheet.has("sector") else "site"
     names = [sheet.text(row, column) for row in sheet.table.rows]
     counts = Counter(names)
-    must_be_unique = "sector" in sheet.index and "sector" not in sheet.mapping
+    is_plain = "sector" in sheet.index and sheet.fit("sector") >= Fit.LIKELY
+    must_be_unique = is_plain and "sector" not in sheet.mapping
     if must_be_unique or len(counts) == len(names):
         return names
-    header = sheet.table.headers[sheet.index[column]] if column in sheet.index else column
+    header = sheet.header(column) if column in sheet.index else column
     sheet.assume("sector", "numbered, as in A-1 and A-2", f'rows share a name in "{header}"')
     seen = Counter[str]()
     numbered = []

@@ -2,43 +2,32 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from visada.errors import raise_problems, some
+from visada.errors import InputError, raise_problems, some
 from visada.io.coordinates import (
     MAX_DEGREES,
-    PACKED_UNITS,
-    has_sixty_minutes,
-    join_angle,
-    pack_dms,
-    parse_coordinate,
     require_on_earth,
-    unpack_dms,
 )
 from visada.io.in_memory import Input
-from visada.io.tables.column import Column, MappedHeader, TableKeys
+from visada.io.migration import is_later_column
+from visada.io.tables import vocabulary
+from visada.io.tables.column import Answer, Column, MappedHeader, Question, QuestionError, TableKeys
 from visada.io.tables.files import read_table
-from visada.io.tables.headers import match_header
+from visada.io.tables.headers import Fit, Recogniser, words_of
 from visada.io.tables.known import (
     HEIGHT,
     HEIGHT_AMSL,
     LABELS,
-    POSITION_NAMES,
 )
-from visada.io.tables.placement import Placement, place_columns, unused_column_warnings
-from visada.io.tables.rows import MAX_ROWS, Row, Table
-from visada.io.text import WINDOWS_1252, fold, header_words, is_blank
-from visada.io.values import (
-    ASSUMED_UNITS,
-    ambiguous_mark,
-    convert_back,
-    decimal_marks,
-    parse_number,
-    parse_quantity,
-)
+from visada.io.tables.numbers import NoUnitError, Numbers, read_default
+from visada.io.tables.placement import Placement, read_datum
+from visada.io.tables.rows import MAX_ROWS, Row, is_figure
+from visada.io.text import WINDOWS_1252, fold, is_blank
 from visada.running import Run
 
 _MAX_ROWS_SHOWN = 6
@@ -46,191 +35,6 @@ _QUOTED = re.compile(r'".*"', re.DOTALL)
 Value = TypeVar("Value")
 
 _MAX_QUOTED_LETTERS = 60
-
-
-class Marks:
-    """Works out a table's decimal mark from its cells.
-
-    `columns` are its numeric ones, by position.
-    """
-
-    def __init__(self, table: Table, columns: Mapping[int, Column]) -> None:
-        self._table = table
-        self._columns = columns
-
-    def is_decimal(self, mark: str, position: int) -> bool | None:
-        """Return whether a mark is the decimal mark in a column, or None if that is ambiguous."""
-        delimiter = self._table.dialect.get("delimiter")
-        in_column = self._by_column[position]
-        shown = in_column or self._in_table
-        if not shown:
-            usual_mark = "," if delimiter == ";" else "."
-            return True if mark == usual_mark else None
-        if shown == {mark}:
-            return True
-        # A workbook or a layer gives its stored numbers with points, whatever its text has. And a
-        # table of semicolons may have points only in positions that were pasted from a map.
-        is_weak = not delimiter or (delimiter == ";" and mark == "," and not in_column)
-        return None if mark in shown or is_weak else False
-
-    @cached_property
-    def _by_column(self) -> dict[int, set[str]]:
-        marks = {}
-        for position, column in self._columns.items():
-            cells = {row.cells[position] for row in self._table.rows}
-            if column.unit in MAX_DEGREES:  # no angle has thousands
-                marks[position] = set(".,").intersection("".join(cells))
-            else:
-                marks[position] = decimal_marks(cells)
-        return marks
-
-    @cached_property
-    def _in_table(self) -> set[str]:
-        """The decimal marks of the columns of numbers or, if those show none, of any cell."""
-        in_numbers = set().union(*self._by_column.values())
-        return in_numbers or decimal_marks(cell for row in self._table.rows for cell in row.cells)
-
-
-def choose_reading(
-    text: str, is_decimal: bool | None, column: Column, parse: Callable[[str], float]
-) -> float:
-    """Return the value of ambiguous text such as 1,250, from the decimal mark and the column's
-    range.
-    """
-    as_decimal = parse(text)
-    if is_decimal:
-        return as_decimal
-    without_mark = text.replace(",", "").replace(".", "")
-    as_thousands = parse(without_mark)
-    if not column.allows(as_thousands):
-        return as_decimal
-    decimal_fits = is_decimal is None and column.allows(as_decimal) and column.expects(as_decimal)
-    if decimal_fits != column.expects(as_thousands):
-        return as_decimal if decimal_fits else as_thousands
-    raise ValueError(
-        f"Is that mark a decimal or a thousands separator? Write {without_mark}, or else give "
-        "fewer or more than three decimals."
-    )
-
-
-class Numbers:
-    """Reads the numeric cells of one table. A bad cell raises `ValueError`."""
-
-    def __init__(
-        self,
-        table: Table,
-        columns: Mapping[str, Column],
-        placement: Placement,
-        mapping: Mapping[str, MappedHeader],
-        run: Run,
-    ) -> None:
-        self._table = table
-        self._placement = placement
-        self._mapping = mapping
-        self._run = run
-        numeric = {
-            position: columns[name]
-            for name, position in placement.index.items()
-            if columns[name].is_numeric
-        }
-        self._marks = Marks(table, numeric)
-
-    def read(self, row: Row, column: Column) -> float:
-        """Return the value of a cell that is not blank."""
-        cell = row.cells[self._placement.index[column.name]]
-        if column.unit in MAX_DEGREES:
-            value = self._read_angle(row, column, cell)
-        else:
-            value = self._read_quantity(row, column, cell)
-        mapped = self._mapping.get(column.name)
-        return mapped.signed(value) if mapped else value
-
-    def write(self, row: Row, column: Column, value: float) -> float | str:
-        """Return the cell that `read` would take for a value."""
-        if column.name not in self._placement.index:
-            return value
-        mapped = self._mapping.get(column.name)
-        if mapped and mapped.sign == "reversed":
-            value = -value
-        unit = self._unit(row, column)
-        if column.unit == "dbm" and not unit:
-            return self._with_own_unit(row, column, value)
-        if unit in PACKED_UNITS:
-            return pack_dms(value)
-        return value if column.unit in MAX_DEGREES else convert_back(value, unit, column.unit)
-
-    def _with_own_unit(self, row: Row, column: Column, power_dbm: float) -> str:
-        """Return a power for a column whose cells each state their unit."""
-        cell = row.cells[self._placement.index[column.name]]
-        if is_blank(cell):
-            return f"{power_dbm:.10g} dBm"
-        unit = parse_number(cell).unit
-        return f"{convert_back(power_dbm, unit, column.unit):.10g} {cell[-len(unit) :]}"
-
-    def _read_angle(self, row: Row, column: Column, cell: str) -> float:
-        if self._unit(row, column) in PACKED_UNITS:
-            cell = unpack_dms(cell)
-        hemisphere = self._placement.hemispheres.get(column.name, "")
-        if hemisphere or column.name in self._placement.parts:
-            cell = join_angle(
-                cell,
-                minutes=self._part(row, column, "minutes"),
-                seconds=self._part(row, column, "seconds"),
-                hemisphere=self._part(row, column, "hemisphere") or hemisphere,
-            )
-        if has_sixty_minutes(cell):
-            raise ValueError("Minutes end at 59. Write the next degree, or decimal degrees.")
-        return parse_coordinate(cell, column.unit)
-
-    def _read_quantity(self, row: Row, column: Column, cell: str) -> float:
-        unit = self._unit(row, column)
-        if not unit and not parse_number(cell).unit:
-            self._assume_unit(column)
-        if mark := ambiguous_mark(cell):
-            is_decimal = self._marks.is_decimal(mark, self._placement.index[column.name])
-            parse = partial(parse_quantity, unit=column.unit, stated_unit=unit)
-            return choose_reading(cell, is_decimal, column, parse)
-        return parse_quantity(cell, column.unit, unit)
-
-    def _unit(self, row: Row, column: Column) -> str:
-        return self._placement.units[column.name] or fold(self._part(row, column, "unit"))
-
-    def _part(self, row: Row, column: Column, part: str) -> str:
-        position = self._placement.parts.get(column.name, {}).get(part)
-        return "" if position is None or is_blank(row.cells[position]) else row.cells[position]
-
-    def _assume_unit(self, column: Column) -> None:
-        """Record the unit assumed for a bare number.
-
-        Refuse a power, or a height that may be in feet.
-        """
-        if column.unit == "dbm":
-            raise ValueError(
-                f"It has no unit. Name the column {column.name}, or add one, as in 20 dBm or 0.1 W."
-            )
-        if column.unit == "m" and self._mentions_feet:
-            raise ValueError(
-                f"It has no unit, and the table has feet elsewhere. Name the column {column.name} "
-                f"or {column.name.removesuffix('_m')}_ft."
-            )
-        if column.unit in ASSUMED_UNITS:
-            header = self._table.headers[self._placement.index[column.name]]
-            source = f"{self._table.path.name} gives no unit"
-            self._run.assume(column.name, f'"{header}" in {ASSUMED_UNITS[column.unit]}', source)
-
-    @cached_property
-    def _mentions_feet(self) -> bool:
-        return any({"ft", "feet"} & set(header_words(header)) for header in self._table.headers)
-
-
-def read_default(text: str, column: Column) -> float:
-    """Return a project's default. It is in Visada's unit and sign, whatever the header's."""
-    if column.unit in MAX_DEGREES:
-        return parse_coordinate(text, column.unit)
-    parse = partial(parse_quantity, unit=column.unit)
-    if ambiguous_mark(text) == ",":
-        return choose_reading(text, None, column, parse)
-    return parse(text)
 
 
 class RowWarnings:
@@ -256,7 +60,7 @@ class RowWarnings:
         for advice, findings in self._findings.items():
             shown = list(findings)[:_MAX_ROWS_SHOWN]
             if len(findings) > len(shown):
-                shown.append(f"and {len(findings) - len(shown):,} more")
+                shown.append(f"and {len(findings) - len(shown):,} more ({len(findings):,} in all)")
             warnings.append(f"{self._path}, {'; '.join(shown)}. {advice}")
         self._findings.clear()
         return warnings
@@ -268,6 +72,8 @@ class Sheet:
     A bad cell is noted, and a placeholder is returned, so that one error can list all the problems.
     Iterating over the rows raises that error, before the first row and after the last. Warnings
     about rows are collected too, and issued after the last.
+
+    `subject` is one of the vocabulary's. `names` are those of the project's sectors, in lower case.
 
     Attributes
     ----------
@@ -288,51 +94,70 @@ class Sheet:
         run: Run,
         keys: TableKeys | None = None,
         max_rows: int = MAX_ROWS,
+        subject: str = vocabulary.POINTS,
+        names: Collection[str] = (),
     ) -> None:
         keys = keys or TableKeys()
         self._run = run
+        self._keys = keys
         self._defaults = keys.defaults
+        self._subject = subject
         self.project_crs = keys.crs
         self.columns = {column.name: column for column in columns}
         self._section = keys.section
-        stated = {name: keys.mapping[name] for name in self.columns if name in keys.mapping}
-        self.mapping = {name: mapped for name, mapped in stated.items() if mapped.header}
-        mapped_headers = {fold(mapped.header) for mapped in self.mapping.values()}
+        mapped = {
+            fold(to.header): name for name, to in keys.mapping.items() if name in self.columns
+        }
+        recogniser = Recogniser(columns, subject)
 
-        def is_known(header: str) -> bool:
-            return fold(header) in mapped_headers or bool(match_header(header, self.columns))
+        def meanings(header: str) -> set[str]:
+            named = {mapped[fold(header)]} if header and fold(header) in mapped else set()
+            return named | {match.name for match in recogniser.matches(header)}
 
-        def is_height(header: str) -> bool:
-            names = [name for name, to in self.mapping.items() if fold(to.header) == fold(header)]
-            if match := match_header(header, self.columns):
-                names.append(match.name)
-            return not {HEIGHT.name, HEIGHT_AMSL.name}.isdisjoint(names)
-
-        self.table = read_table(source, is_known, is_height, max_rows, keys.encoding)
-        self._is_encoding_stated = keys.encoding is not None
+        self.table = read_table(
+            source,
+            is_known=lambda header: bool(meanings(header) or words_of(header) & {"lat", "lon"}),
+            is_height=lambda header: bool(meanings(header) & {HEIGHT.name, HEIGHT_AMSL.name}),
+            max_rows=max_rows,
+            encoding=keys.encoding,
+        )
         path = self.table.path
-        for name in _replaced_by_points(self.table, self.mapping):
-            del stated[name], self.mapping[name]
-        self._placement = place_columns(self.table, self.columns, stated)
-        self.index = self._placement.index
-        self._problems = [f"{path}: {problem}" for problem in self._placement.problems]
-        self._foreign: dict[str, bool] = {}
+        self._placement = placement = Placement(self.table, columns, keys, subject, names)
+        self.index = placement.index
+        self.mapping = placement.mapping
+        self._problems = [f"{path}: {problem}" for problem in placement.problems]
+        self._questions: dict[Question, None] = {}
+        self._readable: set[str] = set()
         self._row_warnings = RowWarnings(path, is_private=keys.is_private)
-        self._numbers = Numbers(self.table, self.columns, self._placement, self.mapping, run)
+        self._numbers = Numbers(self.table, self.columns, placement, run)
+        for name in [name for name in self.index if self.columns[name].is_numeric]:
+            self.leave_out_if_foreign(name, partial(self._has_number, name=name))
+        for question in (*placement.questions, *placement.questions_about_gaps()):
+            self.ask(question.finding, *question.answers)
         self._account_for_reading()
         self._check_marked_rows(is_private=keys.is_private)
         run.files[str(path)] = self._description()
 
     def __iter__(self) -> Iterator[Row]:
-        raise_problems(self._problems)
+        self._raise_problems()
         yield from self.table.rows
         self.finish()
 
     def finish(self) -> None:
         """Raise the problems noted so far, or else issue the warnings about rows."""
-        raise_problems(self._problems)
+        self._raise_problems()
         for warning in self._row_warnings.take_warnings():
             self._run.warn(warning)
+
+    def _raise_problems(self) -> None:
+        try:
+            raise_problems(self._problems)
+        except InputError as error:
+            if not self._questions:
+                raise
+            unsettled = QuestionError(str(error))
+            unsettled.questions = tuple(self._questions)
+            raise unsettled from None
 
     # Columns
 
@@ -345,7 +170,22 @@ class Sheet:
     @property
     def unit_positions(self) -> set[int]:
         """The positions of the columns that hold units."""
-        return self._placement.unit_positions
+        return {parts["unit"] for parts in self._placement.parts.values() if "unit" in parts}
+
+    def part_position(self, name: str, part: str) -> int | None:
+        """Return the position of the column that gives a part of another, such as its "datum"."""
+        return self._placement.parts.get(name, {}).get(part)
+
+    def header(self, name: str) -> str:
+        return self.table.headers[self.index[name]]
+
+    def has_unit(self, name: str) -> bool:
+        """Tell whether the project, the header or another column gives a column's unit."""
+        return bool(self._placement.units[name]) or self.part_position(name, "unit") is not None
+
+    def fit(self, name: str) -> int:
+        """Return how surely a column's header was recognised. A mapped one counts as exact."""
+        return self._placement.fits.get(name, Fit.EXACT)
 
     def has(self, name: str) -> bool:
         """Return whether the table has a column, or the project a default for it."""
@@ -353,7 +193,8 @@ class Sheet:
 
     def require(self, *choices: str) -> None:
         """Note a problem unless one of these columns is there."""
-        if any(map(self.has, choices)):
+        asked = {answer.name for question in self._questions for answer in question.answers}
+        if any(map(self.has, choices)) or asked.intersection(choices):
             return
         problem = f"there is no column {' or '.join(choices)}. Add it"
         if self._section:
@@ -388,9 +229,18 @@ class Sheet:
             return blank
         try:
             return parser(text)
+        except NoUnitError as error:
+            header = self.header(name)
+            answers = (
+                Answer(name, MappedHeader(header, unit), f"in {unit}") for unit in error.units
+            )
+            self.ask(f"{self._label(name)} {error}", *answers)
         except ValueError as error:
-            self.complain(row, f'{self._label(name)} is "{text[:_MAX_QUOTED_LETTERS]}". {error}')
-            return blank
+            if not self.leave_out_if_foreign(name, lambda each: parser(self.cell(each, name))):
+                self.complain(
+                    row, f'{self._label(name)} is "{text[:_MAX_QUOTED_LETTERS]}". {error}'
+                )
+        return blank
 
     def number(self, row: Row, name: str, blank: float | None = None) -> float:
         """Return a cell in Visada's unit. With no `blank`, it may not be empty."""
@@ -402,11 +252,12 @@ class Sheet:
         """Return a cell in Visada's unit, or None if it is empty."""
         return self.number(row, name) if self.text(row, name) else None
 
-    def optional_unless_foreign(self, row: Row, name: str) -> float | None:
-        """Return `optional`, or None if the whole column holds something other than numbers."""
-        if self.is_foreign(name, lambda each: self.quantity(each, name)):
+    def readable(self, row: Row, name: str) -> float | None:
+        """Return a cell in Visada's unit, or None if it is blank or bad. Nothing is noted."""
+        try:
+            return self.quantity(row, name)
+        except ValueError:
             return None
-        return self.optional(row, name)
 
     def quantity(self, row: Row, name: str) -> float:
         """Return a cell in Visada's unit. A bad one raises `ValueError`, and is not noted."""
@@ -418,24 +269,53 @@ class Sheet:
         _require_in_range(value, column)
         return value
 
-    def is_foreign(self, name: str, read: Callable[[Row], object]) -> bool:
-        """Tell whether no cell of a column can be read, which means its header is for something
-        else.
+    def leave_out_if_foreign(self, name: str, read: Callable[[Row], object]) -> bool:
+        """Leave out a column of which no cell can be read, if its header may mean something else.
 
-        `read` raises `ValueError` for a row's bad cell. Such a column gets a warning that it is
-        unused.
+        That is so for a header that is not plain, and for a column that an earlier release only
+        carried along. `read` raises `ValueError` for a row's bad cell. Tell whether it is left out.
         """
-        if name not in self._foreign:
-            rows = [row for row in self.table.rows if self.cell(row, name)]
-            is_chosen = name in self.mapping or not rows
-            self._foreign[name] = not (is_chosen or any(_can(read, row) for row in rows))
-            if self._foreign[name]:
-                self.warn(
-                    f'"{self._header(name)}" is not used, since no cell can be read as {name}.'
-                )
-        return self._foreign[name]
+        if name not in self.index or name in self.mapping or name in self._readable:
+            return False
+        column = self.columns[name]
+        rows = (row for row in self.table.rows if self.cell(row, name))
+        is_later = is_later_column(column.term, is_of_points=self._subject == vocabulary.POINTS)
+        may_be_foreign = self.fit(name) < Fit.PLAIN or is_later
+        if may_be_foreign and not any(_can(read, row) for row in rows):
+            cells = self._placement.cells(self.index[name])
+            is_mistyped = self.fit(name) == Fit.EXACT and column.unit and all(map(is_figure, cells))
+            if cells and not is_mistyped:
+                self.leave_out(name, f"no cell can be read as {name}")
+                return True
+        self._readable.add(name)
+        return False
+
+    def leave_out(self, name: str, reason: str) -> None:
+        """Go on as if the table lacked a column, and say why."""
+        self.warn(f'"{self.header(name)}" is not used, since {reason}.')
+        self._placement.remove(name)
+
+    def _has_number(self, row: Row, name: str) -> None:
+        """Raise `ValueError` for a cell that is no value of its column, whatever its unit."""
+        is_asked = self._subject != vocabulary.POINTS
+        if fold(self.cell(row, name)) != "auto":
+            with suppress(NoUnitError) if is_asked else nullcontext():
+                self.quantity(row, name)
+
+    def datum(self, row: Row, name: str) -> str | None:
+        """Return what a row says that its own height is above, if it does."""
+        position = self.part_position(name, "datum")
+        return (
+            None
+            if position is None or not self.cell(row, name)
+            else read_datum(row.cells[position])
+        )
 
     # Problems and warnings
+
+    @property
+    def has_questions(self) -> bool:
+        return bool(self._questions)
 
     @property
     def problem_count(self) -> int:
@@ -444,6 +324,26 @@ class Sheet:
     def complain(self, row: Row, problem: str) -> None:
         """Note a problem with one row."""
         self._problems.append(f"{row.source_ref}: {problem}")
+
+    def ask(self, finding: str, *answers: Answer) -> None:
+        """Note something that has two readings, with the lines that would settle it."""
+        question = Question(finding, answers, self._section)
+        self._questions[question] = None
+        self._problems.append(f"{self.table.path}: {question}")
+
+    @contextmanager
+    def excusing(self, row: Row, advice: str) -> Iterator[list[str]]:
+        """Turn the problems of one row into a warning. Yield a list that then holds them."""
+        earlier = len(self._problems)
+        excused: list[str] = []
+        yield excused
+        excused += [each for each in self._problems[earlier:] if each.startswith(row.source_ref)]
+        self._problems[earlier:] = [
+            each for each in self._problems[earlier:] if each not in excused
+        ]
+        for problem in excused[:1]:
+            finding = problem.removeprefix(f"{row.source_ref}: ").partition(". ")[0]
+            self.warn_of_row(row, finding, advice)
 
     def complain_once(self, problem: str) -> None:
         """Note a problem with the whole table, unless it has been noted."""
@@ -456,7 +356,7 @@ class Sheet:
         if name not in self.index:
             return f"Or remove the default for {name}."
         if not self._section:
-            return f'Or delete the column "{self._header(name)}".'
+            return f'Or delete the column "{self.header(name)}".'
         return f'To ignore the column, write {name} = "" under [{self._section}].'
 
     def assume(self, key: str, value: float | str, source: str) -> None:
@@ -473,11 +373,8 @@ class Sheet:
 
     def _label(self, name: str) -> str:
         """Return a column's name for a message, with the user's header if that differs."""
-        header = self._header(name) if name in self.index else name
+        header = self.header(name) if name in self.index else name
         return name if fold(header) == name else f'{name} (column "{header}")'
-
-    def _header(self, name: str) -> str:
-        return self.table.headers[self.index[name]]
 
     def _plausible(self, row: Row, name: str) -> float:
         """Return a cell in Visada's unit, with a warning if it is unusual."""
@@ -504,15 +401,11 @@ class Sheet:
     def _account_for_reading(self) -> None:
         """List a guessed encoding, and warn of the sheets, rows and columns that are not used."""
         table = self.table
-        if table.dialect.get("encoding") == WINDOWS_1252 and not self._is_encoding_stated:
+        if table.dialect.get("encoding") == WINDOWS_1252 and self._keys.encoding is None:
             self.assume("encoding", "Windows-1252", f"{table.path.name} is not UTF-8")
         for warning in table.warnings:
             self._run.warn(warning)
-        accounted_for = self._placement.used | self._placement.left_out
-        unused = [header for at, header in enumerate(table.headers) if at not in accounted_for]
-        for warning in unused_column_warnings(
-            unused, self.columns, self.index.keys(), self._section
-        ):
+        for warning in self._placement.unused_warnings():
             self.warn(warning)
 
     def _description(self) -> dict[str, Any]:
@@ -529,22 +422,10 @@ class Sheet:
         }
 
     def _describe_column(self, name: str) -> dict[str, str]:
-        description = {"header": self._header(name), "unit": self._placement.units[name]}
+        description = {"header": self.header(name), "unit": self._placement.units[name]}
         for part, position in self._placement.parts.get(name, {}).items():
             description[f"{part}_column"] = self.table.headers[position]
         return description
-
-
-def _replaced_by_points(table: Table, mapping: Mapping[str, MappedHeader]) -> list[str]:
-    """Return the mapped columns of position that a layer lacks, since its points give that."""
-    if not table.has_points:
-        return []
-    headers = set(map(fold, table.headers))
-    return [
-        name
-        for name in POSITION_NAMES
-        if name in mapping and fold(mapping[name].header) not in headers
-    ]
 
 
 def _can(read: Callable[[Row], object], row: Row) -> bool:

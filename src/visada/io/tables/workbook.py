@@ -22,8 +22,8 @@ from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
-from visada.errors import InputError, some
-from visada.io.archives import read_bytes
+from visada.errors import InputError, some, suggest
+from visada.io.archives import SHEET_MARK, read_bytes
 from visada.io.tables.rows import (
     HeaderRow,
     Row,
@@ -34,7 +34,7 @@ from visada.io.tables.rows import (
     refuse_unread,
     table_below,
 )
-from visada.io.text import remark
+from visada.io.text import fold, remark
 from visada.words import counted
 
 _FORMAT_LABELS = re.compile(r'"[^"]*"|\\.')  # in a number format, what is quoted or escaped
@@ -164,11 +164,18 @@ def _fill_merged(values: dict[int, dict[int, object]], merged_ranges: list[Any])
             values[number][merged.min_col] = value
 
 
-def read_workbook(path: Path, is_known: Callable[[str], bool], max_rows: int) -> Table:
-    """Return the table on the visible sheet that has the best header."""
+def read_workbook(path: Path, is_known: Callable[[str], bool], max_rows: int, named: str) -> Table:
+    """Return the table on a named sheet, or else on the visible one that has the best header."""
     sheets = {sheet.title: sheet for sheet in read_cells(path)}
+    if named:
+        chosen = {title: sheet for title, sheet in sheets.items() if fold(title) == fold(named)}
+        if not chosen:
+            raise InputError(f'{path}: there is no sheet "{named}". {suggest(named, sheets)}')
+        sheets = chosen
     headers = {title: guess_header(_rows(path, sheet), is_known) for title, sheet in sheets.items()}
-    visible = {title: header for title, header in headers.items() if not sheets[title].is_hidden}
+    visible = {
+        title: header for title, header in headers.items() if named or not sheets[title].is_hidden
+    }
     sheet = sheets.pop(best_reading(path, visible))
     header = headers[sheet.title]
     refuse_unread(path, len(sheet.values) - header.position - 1, max_rows)
@@ -187,7 +194,7 @@ def read_workbook(path: Path, is_known: Callable[[str], bool], max_rows: int) ->
     if unread:
         warnings.append(
             f'{path}: the sheet "{sheet.title}" is read, and not {some(unread)}. '
-            "To use another, show it and hide the rest."
+            f"To use another, name it, as in {path.name}{SHEET_MARK}{sheet.title}."
         )
     return dataclasses.replace(table, warnings=tuple(warnings))
 

@@ -62,7 +62,9 @@ GRADES = {
 """How a measurement compares with its calibrated prediction, and the colour of that."""
 _FLOOR_RANGE_DBM = (-200, 0)
 _LIKELY_GAIN_DB = 6.0  # the most that one reflection adds
-_LIKELY_LOSS_DB = 50.0
+_ABSURD_OFFSET_DB = 27.0
+_WORSE_RATIO = 1.1
+_WORSE_DB = 1.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -154,7 +156,13 @@ def _quoted(text: str) -> str:
 
 
 def calibrate(
-    document: Document, folder: Path, run: Run, *, survey: object, noise_floor_dbm: float | None
+    document: Document,
+    folder: Path,
+    run: Run,
+    *,
+    survey: object,
+    noise_floor_dbm: float | None,
+    accept: bool,
 ) -> Findings:
     """Fit each band to a survey, and write the calibration and each point's errors."""
     lowest_dbm, highest_dbm = _FLOOR_RANGE_DBM
@@ -172,6 +180,8 @@ def calibrate(
         run.warn(f"{path}: it has no levels, so noise_floor_dbm is not used.")
     bands = _fit_bands(project, path, readings, noise_floor_dbm, run)
     results = summarise(bands)
+    if not accept:
+        _refuse_absurd(results, path)
     _warn_of_findings(results, path, run)
 
     write_calibration(folder / "calibration.toml", list(map(calibration_of, bands)))
@@ -233,12 +243,32 @@ def _places_above_floor(points: Points) -> int:
     return len(np.unique(places_m[~points.at_floor], axis=0))
 
 
+def _refuse_absurd(results: CalibrationResults, path: Path) -> None:
+    """Refuse a fit that is more likely to come from a misread survey than from the land."""
+    offset_db = max((band.offset_db for band in results.bands), key=abs)
+    before_db, after_db = results.before.rmse_db, results.after.rmse_db
+    if abs(offset_db) >= _ABSURD_OFFSET_DB:
+        side = "weaker" if offset_db > 0 else "stronger"
+        finding = (
+            f"its signals are {abs(offset_db):.0f} dB {side} than predicted. Check the sectors' "
+            "power and its unit, the land cover, and the receiver's gain_dbi. If the levels are "
+            "RSRP, name their column as rsrp_dbm under [point_columns]."
+        )
+    elif after_db > _WORSE_RATIO * before_db + _WORSE_DB:
+        finding = (
+            f"the fit is worse than none: it takes the RMS error from {before_db:.1f} to "
+            f"{after_db:.1f} dB. Look for rows of other sectors, and for a logger's codes."
+        )
+    else:
+        return
+    raise InputError(f"{path}: {finding} If the survey is right as it stands, give --accept.")
+
+
 def _warn_of_findings(results: CalibrationResults, path: Path, run: Run) -> None:
     for band in results.bands:
-        if not -_LIKELY_GAIN_DB <= band.offset_db <= _LIKELY_LOSS_DB:
-            side = "weaker" if band.offset_db > 0 else "stronger"
+        if band.offset_db < -_LIKELY_GAIN_DB:
             run.warn(
-                f"{path}: its signals are {abs(band.offset_db):.0f} dB {side} than predicted. "
+                f"{path}: its signals are {-band.offset_db:.0f} dB stronger than predicted. "
                 "Check the sectors' power, the land cover, and the receiver's gain, which is that "
                 "of [subscriber] unless the survey has a column gain_dbi."
             )

@@ -2,7 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,18 +15,21 @@ from visada.coverage.deployment import Deployment
 from visada.coverage.paths import PathFilter, delivered_mw, find_paths
 from visada.coverage.points import ground_and_roof_m, place_subscribers
 from visada.coverage.tracers import PointTracer
-from visada.errors import InputError, some, suggest
+from visada.errors import InputError, raise_problems, some, suggest
 from visada.io.in_memory import Input
 from visada.io.project.sectors import Project
 from visada.io.project.table_keys import customer_keys
 from visada.io.tables import known
-from visada.io.tables.addresses import SERVER
+from visada.io.tables.addresses import LEVEL_COLUMNS, SERVER, read_level_dbm
+from visada.io.tables.column import Column
 from visada.io.tables.customers import CUSTOMER_NAME
-from visada.io.tables.positions import PLACE, TABLE_CRS, read_position, require_place
+from visada.io.tables.headers import Fit
+from visada.io.tables.positions import PLACE, TABLE_CRS, distance_m, read_position, require_place
 from visada.io.tables.rows import Row
 from visada.io.tables.sheet import Sheet
 from visada.io.text import fold
 from visada.propagation.checks import Floats
+from visada.radio.equipment import Subscriber
 from visada.radio.frequencies import FrequencyCorrection
 from visada.radio.path_loss import cover_loss_from_db, path_geometry, shielding_loss_db, stance_of
 from visada.radio.polarisation import Gains
@@ -39,12 +45,18 @@ _COLUMNS = (
     TABLE_CRS,
     known.HEIGHT,
     known.HEIGHT_AMSL,
-    dataclasses.replace(SERVER, aliases=f"{SERVER.aliases} server"),
+    SERVER,
     CUSTOMER_NAME,
-    known.MEASURED_LEVEL,
+    *LEVEL_COLUMNS,
     known.PATH_LOSS,
-    dataclasses.replace(known.GAIN, aliases=f"{known.GAIN.aliases} rx_gain"),
+    known.GAIN,
+    Column("speed"),
 )
+_LEFT_OUT = "Such rows are left out."
+_PARKED_M = 5.0  # how far a standing receiver's positions wander
+_MIN_PARKED_ROWS = 20
+_DRIVE_HEIGHT_M = 2.5
+_MAX_WHIP_GAIN_DBI = 6.0
 _MAX_ROWS = 200_000
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -76,43 +88,107 @@ class Reading(NamedTuple):
 
 
 def read_survey(source: Input, project: Project, run: Run) -> tuple[list[Reading], Sheet]:
-    """Return the rows that hold a measurement, and the table. Other rows get a warning."""
-    sheet = Sheet(source, _COLUMNS, run, customer_keys(project.document), _MAX_ROWS)
-    radios = {
-        sector.name: scenario.subscriber
-        for scenario in project.scenarios
-        for sector in scenario.sectors
-    }
+    """Return a reading for each place that was measured, and the table.
+
+    Dead rows and those of other cells are left out, and counted in a warning.
+    """
+    sectors = {each.name: (each, band) for band in project.scenarios for each in band.sectors}
+    names = {name.lower(): name for name in sectors}
+    sheet = Sheet(source, _COLUMNS, run, customer_keys(project.document), _MAX_ROWS, names=names)
     require_place(sheet)
-    sheet.require("level_dbm", "path_loss_db")
-    if len(radios) > 1:
+    sheet.require("level_dbm", "rsrp_dbm", "path_loss_db")
+    if len(sectors) > 1:
         sheet.require("sector")
     if not (sheet.has("height_m") or sheet.has("height_amsl_m")):
         run.assume("height_m of the survey", "that of [subscriber]", "it has no such column")
+    is_moving = any(re.search("[1-9]", sheet.cell(row, "speed")) for row in sheet.table.rows)
+    served_by = _sectors_of_cells(sheet, names)
 
-    readings = []
-    for number, row in enumerate(sheet):
-        sector = _sector(sheet, row, list(radios))
-        column = _measured_column(sheet, row)
-        if sector is None or column is None:
-            continue
-        radio = radios[sector]
+    def read(number: int, row: Row, name: str) -> Reading | None:
+        sector, scenario = sectors[name]
+        radio = scenario.subscriber
+        level_dbm = read_level_dbm(sheet, row, sector, scenario.band.centre_ghz)
+        loss_db = sheet.optional(row, "path_loss_db")
+        if level_dbm and loss_db:
+            sheet.warn_of_row(row, "it has a level and a path loss", "The level is used.")
+        if not (value_db := level_dbm or loss_db):
+            return None
         place = row.source_ref.removeprefix(f"{source}, ")
-        reading = Reading(
+        position = read_position(sheet, row, radio.datum, radio.height_m)
+        return Reading(
             row=number,
             name=sheet.text(row, "name") or place,
             label=_label(project, sheet, row, place),
             source_ref=row.source_ref,
-            position=read_position(sheet, row, radio.datum, radio.height_m),
-            sector=sector,
-            is_level=column == "level_dbm",
-            value_db=sheet.number(row, column),
-            gain_dbi=_gain_dbi(sheet, row, column, radio.antenna.gain_dbi),
+            position=position,
+            sector=name,
+            is_level=bool(level_dbm),
+            value_db=value_db,
+            gain_dbi=_gain_dbi(sheet, row, radio, is_level=bool(level_dbm), is_moving=is_moving),
         )
-        readings.append(reading)
+
+    readings = []
+    problems = []
+    for number, row in enumerate(sheet):
+        if not (name := served_by[sheet.text(row, "sector")]):
+            continue
+        with sheet.excusing(row, _LEFT_OUT) as bad_cells:
+            reading = read(number, row, name)
+        problems += bad_cells[:1]
+        if reading and not bad_cells:
+            readings.append(reading)
+        elif not bad_cells:
+            advice = "Where the signal was lost in the noise, write the noise floor."
+            sheet.warn_of_row(row, "nothing was measured", f"{_LEFT_OUT} {advice}")
+    if len(problems) > len(readings):
+        raise_problems(problems)
     if not readings:
         raise InputError(f"{source}: no row has a measurement. Fill in level_dbm or path_loss_db.")
-    return readings, sheet
+    return _once_for_each_place(sheet, readings), sheet
+
+
+def _sectors_of_cells(sheet: Sheet, names: Mapping[str, str]) -> dict[str, str | None]:
+    """Return the sector that each text under `sector` stands for; None for another's cell."""
+    counts = Counter(sheet.text(row, "sector") for row in sheet.table.rows)
+    found = {text: text if text in names.values() else names.get(text.lower()) for text in counts}
+    if len(names) == 1:  # rows need not name it, or may call it by a logger's own identity
+        is_alone = len(counts.keys() - {""}) == 1 and sheet.fit("sector") < Fit.PLAIN
+        found |= dict.fromkeys(counts if is_alone else [""], *names.values())
+    if others := [text for text in counts if not found[text]]:
+        listed = some(f'"{text}"' for text in others)
+        finding = (
+            f"{listed}, under {sheet.header('sector') if 'sector' in sheet.index else 'sector'}"
+        )
+        remedy = suggest(others[0], names.values())
+        if len(others) == len(counts) and sheet.has("sector"):
+            sheet.complain_once(f"there is no active sector {finding}. {remedy}")
+        rows = counted(sum(counts[text] for text in others), "row")
+        sheet.warn(f"{rows} of no active sector are left out: {finding}. {remedy}")
+    return found
+
+
+def _once_for_each_place(sheet: Sheet, readings: Sequence[Reading]) -> list[Reading]:
+    """Return the median of the readings at each place, such as those of a parked logger."""
+    stops: list[list[Reading]] = []
+    for reading in readings:
+        if stops and distance_m(stops[-1][0].position, reading.position) < _PARKED_M:
+            stops[-1].append(reading)
+        else:
+            stops.append([reading])
+    by_place = defaultdict(list)
+    for stop in stops:
+        for each in stop:
+            place = (stop[0] if len(stop) >= _MIN_PARKED_ROWS else each).position
+            name = each.name if sheet.fit("name") >= Fit.PLAIN and sheet.has("name") else ""
+            where = round(place.lat, 6), round(place.lon, 6), each.position.height_m
+            by_place[where, each.sector, each.is_level, each.gain_dbi, name].append(each)
+    if repeats := len(readings) - len(by_place):
+        source = f"{counted(repeats, 'row')} of {sheet.table.path.name} repeat a position"
+        sheet.assume("survey", "the median at each place", source)
+    return [
+        same[0]._replace(value_db=median(each.value_db for each in same))
+        for same in by_place.values()
+    ]
 
 
 def customer_readings(prepared: PreparedProject) -> tuple[list[Reading], Sheet]:
@@ -157,45 +233,32 @@ def customer_readings(prepared: PreparedProject) -> tuple[list[Reading], Sheet]:
 def _label(project: Project, sheet: Sheet, row: Row, place: str) -> str:
     """Return a row's name if the project lets pages show it, and else its place in the file."""
     name = sheet.text(row, "name")
-    header = sheet.table.headers[sheet.index["name"]] if "name" in sheet.index else ""
+    header = sheet.header("name") if "name" in sheet.index else ""
     is_published = fold(header) in map(fold, project.keys.report.point_columns)
     return f'"{name}"' if name and is_published else place
 
 
-def _sector(sheet: Sheet, row: Row, names: Sequence[str]) -> str | None:
-    """Return the sector that a row measures. With only one, a row need not name it."""
-    name = sheet.text(row, "sector")
-    if name in names:
-        return name
-    if name:
-        sheet.complain(row, f'there is no active sector "{name}". {suggest(name, names)}')
-    elif len(names) == 1:
-        return names[0]
-    else:
-        sheet.complain(row, "sector is empty. Name the sector that was measured.")
-    return None
-
-
-def _measured_column(sheet: Sheet, row: Row) -> str | None:
-    """Return the column that holds a row's measurement, if one does."""
-    has_loss = bool(sheet.text(row, "path_loss_db"))
-    if sheet.optional(row, "level_dbm"):  # radios that are off report 0
-        if has_loss:
-            sheet.warn_of_row(row, "it has a level and a path loss", "The level is used.")
-        return "level_dbm"
-    if has_loss:
-        return "path_loss_db"
-    sheet.warn_of_row(
-        row,
-        "nothing was measured",
-        "Such rows are left out. Where the signal was lost in the noise, write the noise floor.",
-    )
-    return None
-
-
-def _gain_dbi(sheet: Sheet, row: Row, column: str, usual_dbi: float) -> float:
-    if column == "path_loss_db" and sheet.text(row, "gain_dbi"):
-        sheet.warn("gain_dbi is not used with path_loss_db, which is between isotropic antennas.")
+def _gain_dbi(
+    sheet: Sheet, row: Row, radio: Subscriber, *, is_level: bool, is_moving: bool
+) -> float:
+    """Return the gain of the receiver's antenna. A moving one cannot be an aimed dish."""
+    usual_dbi = radio.antenna.gain_dbi
+    if sheet.text(row, "gain_dbi"):
+        if not is_level:
+            sheet.warn(
+                "gain_dbi is not used with path_loss_db, which is between isotropic antennas."
+            )
+    elif is_level and usual_dbi > _MAX_WHIP_GAIN_DBI:
+        if is_moving:
+            sheet.assume("gain_dbi of the survey", 0, "it has no such column, and was on the move")
+            return radio.loss_db  # which cancels the subscribers' cable
+        if (sheet.readable(row, "height_m") or math.inf) <= min(
+            _DRIVE_HEIGHT_M, radio.height_m / 2
+        ):
+            sheet.warn(
+                f"the receiver is taken to have the {usual_dbi:g} dBi of [subscriber], although it "
+                "is as low as a phone. For a drive test, add a column gain_dbi."
+            )
     return sheet.number(row, "gain_dbi", usual_dbi)
 
 

@@ -13,7 +13,7 @@ from visada.io.features import LINES, POLYGONS
 from visada.io.in_memory import Input, path_of
 from visada.io.tables import known
 from visada.io.tables.column import TableKeys
-from visada.io.tables.link_columns import LINK_COLUMNS
+from visada.io.tables.link_columns import LINK_COLUMNS, has_two_ends
 from visada.io.tables.links import LinkTable
 from visada.io.tables.rows import Row
 from visada.io.tables.sectors import SECTOR_COLUMNS, read_sectors
@@ -69,8 +69,7 @@ class Neighbour(NamedTuple):
 
 def read_neighbour(source: Input, study_area: StudyArea, bands: Sequence[Band]) -> Neighbour:
     """Return a neighbour's table, whose channels are numbered as in our bands."""
-    sheet = Sheet(source, SECTOR_COLUMNS + LINK_COLUMNS, Run())
-    if any(sheet.has(name) for name in ("lat_b", "x_b", "lat_lon_b")):
+    if has_two_ends(Sheet(source, SECTOR_COLUMNS + LINK_COLUMNS, Run()).table):
         return _read_links(source, study_area, bands)
     if not bands:
         raise InputError(

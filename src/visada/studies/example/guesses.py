@@ -1,164 +1,20 @@
-"""What a user's table suggests: the meaning of its headers, its bands, and their usual radios."""
+"""What a user's table suggests: its bands, their usual radios, and its regulation."""
 
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from visada.io.tables.column import Column, MappedHeader, TableKeys
-from visada.io.tables.files import read_table
-from visada.io.tables.headers import header_unit, match_header
-from visada.io.tables.known import LABELS
-from visada.io.tables.link_columns import ENDS, LINK_COLUMNS
-from visada.io.tables.placement import place_columns
-from visada.io.tables.rows import MAX_ROWS, Row, Table
-from visada.io.tables.sectors import SECTOR_COLUMNS
+from visada.io.tables.channels import stated_mhz
+from visada.io.tables.rows import Row
 from visada.io.tables.sheet import Sheet
-from visada.io.text import header_words
-from visada.io.values import parse_number
+from visada.io.text import fold
 from visada.radio.bands import BAND_PRESETS
-from visada.running import Run
-
-_HEADER_WORDS = {
-    "lat": "lat latitude latitud",
-    "lon": "lon lng long longitude longitud",
-    "eirp_dbm": "eirp pire",
-    "power_dbm": "power pwr potencia txpower",
-    "gain_dbi": "gain ganho ganancia dbi",
-    "loss_db": "loss losses perda",
-    "threshold_dbm": "threshold sensitivity",
-    "azimuth_deg": "azimuth az azimute azimut bearing heading direction",
-    "tilt_deg": "tilt downtilt",
-    "beamwidth_deg": "beamwidth beam hpbw",
-    "bandwidth_mhz": "bandwidth bw width",
-    "frequency_mhz": "frequency freq frequencia frecuencia",
-    "height_m": "height hgt ht agl altura",
-    "polarisation": "polarisation polarization polarity pol",
-    "channel": "channel chan",
-    "sector": "sector ap radio device",
-    "link": "link hop path",
-    "site": "site tower mast station location",
-}
-"""The words that suggest each column.
-
-An earlier column takes a header first, so "Tower height" is a height and not a site.
-"""
-_RULING_OUT = {
-    "height_m": "ground terrain amsl asl sea cpe customer subscriber",
-    "power_dbm": "rx received receive",
-    "tilt_deg": "electrical elec e up uptilt",
-    "beamwidth_deg": "vertical vert v",
-}
-_END_WORDS = {"a": "a 1 from near start", "b": "b 2 z to far end"}
-_MAX_BARE_DBM = 45
-_MAX_BARE_GHZ = 100
-
-
-class ReadTable(NamedTuple):
-    has_links: bool
-    sheet: Sheet
-    """The table as read with the guessed columns."""
-    guesses: Mapping[str, MappedHeader]
-
-
-def read_with_guesses(path: Path) -> ReadTable:
-    """Read a table as one of links if it has two positions in a row, and else as one of sectors."""
-    table = read_table(path, _looks_like_header, lambda _: False, MAX_ROWS)
-    as_links = _guess(table, LINK_COLUMNS)
-    found = as_links.keys() | place_columns(table, _by_name(LINK_COLUMNS), {}).index.keys()
-    has_links = not found.isdisjoint(("lat_b", "x_b", "lat_lon_b"))
-    columns = LINK_COLUMNS if has_links else SECTOR_COLUMNS
-    guesses = as_links if has_links else _guess(table, columns)
-    sheet = Sheet(path, columns, Run(), TableKeys(guesses, section="columns"))
-    return ReadTable(has_links, sheet, guesses)
-
-
-def _looks_like_header(header: str) -> bool:
-    """Return whether a cell could be a header. This is how the header row is found."""
-    hints = {word for words in _HEADER_WORDS.values() for word in words.split()}
-    is_known = match_header(header, _by_name(SECTOR_COLUMNS + LINK_COLUMNS))
-    return bool(is_known or hints.intersection(header_words(header)))
-
-
-def _by_name(columns: Sequence[Column]) -> dict[str, Column]:
-    return {column.name: column for column in columns}
-
-
-def _guess(table: Table, known: Sequence[Column]) -> dict[str, MappedHeader]:
-    """Return the columns that only one free header fits, and those that need a unit."""
-    columns = _by_name(known)
-    placement = place_columns(table, columns, {})
-    headers = {name: table.headers[at] for name, at in placement.index.items()}
-    free = [header for at, header in enumerate(table.headers) if at not in placement.used]
-    guesses = {}
-    for base, words in _HEADER_WORDS.items():
-        for name, end in _names_of(base, columns):
-            fitting = [each for each in free if _fits(each, base, words, end)]
-            fitting = [each for each in fitting if _could_hold(table, each, columns[name])]
-            if base in LABELS:
-                fitting = [each for each in fitting if "name" in header_words(each)] or fitting
-            if name not in headers and len(fitting) == 1:
-                headers[name] = fitting[0]
-                guesses[name] = MappedHeader(fitting[0])
-                free.remove(fitting[0])
-    for name, header in headers.items():
-        has_unit_column = "unit" in placement.parts.get(name, {})
-        if not has_unit_column and (unit := _missing_unit(table, header, columns[name])):
-            guesses[name] = MappedHeader(header, unit)
-    return guesses
-
-
-def _names_of(base: str, columns: Mapping[str, Column]) -> list[tuple[str, str]]:
-    """Return a column's names in this kind of table, each with its end of a link, if any."""
-    plain = next((each for each in (*SECTOR_COLUMNS, *LINK_COLUMNS) if each.name == base), None)
-    assert plain
-    return [(plain.name_at(end), end) for end in (*ENDS, "") if plain.name_at(end) in columns]
-
-
-def _fits(header: str, base: str, hints: str, end: str) -> bool:
-    words = set(header_words(header))
-    is_ruled_out = words.intersection(_RULING_OUT.get(base, "").split())
-    is_at_end = not end or words.intersection(_END_WORDS[end].split())
-    return bool(words.intersection(hints.split()) and is_at_end and not is_ruled_out)
-
-
-def _could_hold(table: Table, header: str, column: Column) -> bool:
-    """Return whether a header's unit suits a column, and whether its cells have any digit."""
-    if not column.is_numeric:
-        return True
-    has_digits = any(letter.isdigit() for cell in _cells(table, header) for letter in cell)
-    return has_digits and not header_unit(header, column.unit).misfit
-
-
-def _missing_unit(table: Table, header: str, column: Column) -> str:
-    """Return the likely unit of a power or a frequency that states none, if it is not plain."""
-    if column.unit not in ("dbm", "mhz") or header_unit(header, column.unit).unit:
-        return ""
-    try:
-        numbers = [parse_number(cell) for cell in _cells(table, header) if cell]
-    except ValueError:
-        return ""
-    if not numbers or any(number.unit for number in numbers):
-        return ""
-    usual = median(number.value for number in numbers)
-    if column.name == "frequency_mhz":
-        return "GHz" if usual < _MAX_BARE_GHZ else ""
-    if column.name.startswith("power"):
-        return "dBm" if usual <= _MAX_BARE_DBM else "mW"
-    return "dBm" if column.unit == "dbm" else ""
-
-
-def _cells(table: Table, header: str) -> list[str]:
-    at = table.headers.index(header)
-    return [row.cells[at] for row in table.rows]
 
 
 class UsualRadio(NamedTuple):
@@ -189,9 +45,9 @@ _USUAL = (
     UsualRadio(71_000, "60 GHz", 2160, 1.5, 40, 22, 16, "802.11ad", "802.11-60ghz"),
     UsualRadio(math.inf, "", 250, 2, 44, 22, 15),
 )
-_LIKELIEST_MHZ = 5500
+USUAL_RADIO = next(radio for radio in _USUAL if radio.label == "5 GHz")
 # The middles of the bands that are called "5 GHz" and "6 GHz".
-_MIDDLES_MHZ = {5.0: _LIKELIEST_MHZ, 6.0: 6500}
+_MIDDLES_MHZ = {5.0: 5500, 6.0: 6500}
 _MAX_SPAN_RATIO = 1.15  # between neighbouring frequencies of one band
 _MAX_CHANNELS = 1000
 _GIGAHERTZ = re.compile(r"(\d+(?:[.,]\d+)?)\s*g", re.IGNORECASE)
@@ -215,9 +71,11 @@ class BandGuess(NamedTuple):
 
 
 def guess_bands(sheet: Sheet) -> list[BandGuess]:
-    """Return the bands of a table of sectors, the lowest first."""
+    """Return the bands that a table of sectors shows, the lowest first. None is invented."""
     carriers = [
-        _Carrier(row, _number(sheet, row, "frequency_mhz"), _number(sheet, row, "bandwidth_mhz"))
+        _Carrier(
+            row, _rounded(stated_mhz(sheet, row)), _rounded(sheet.readable(row, "bandwidth_mhz"))
+        )
         for row in sheet.table.rows
     ]
     placed = [
@@ -232,15 +90,13 @@ def guess_bands(sheet: Sheet) -> list[BandGuess]:
             first_mhz = mhz
         groups[first_mhz].append(carrier)
         last_mhz = mhz
-    bands = [
-        _band(sheet, mhz, group) for mhz, group in (groups or {_LIKELIEST_MHZ: carriers}).items()
-    ]
+    bands = [band for mhz, group in groups.items() if (band := _band(sheet, mhz, group))]
     if len({band.name for band in bands}) < len(bands):
         return [band._replace(name=f"{band.highest_mhz:.0f} MHz") for band in bands]
     return bands
 
 
-def _band(sheet: Sheet, near_mhz: float, carriers: Sequence[_Carrier]) -> BandGuess:
+def _band(sheet: Sheet, near_mhz: float, carriers: Sequence[_Carrier]) -> BandGuess | None:
     radio = _usual_at(near_mhz)
     names = {sheet.text(each.row, "band") for each in carriers} - {""}
     name = names.pop() if len(names) == 1 else ""
@@ -251,19 +107,14 @@ def _band(sheet: Sheet, near_mhz: float, carriers: Sequence[_Carrier]) -> BandGu
     highest_mhz = max(centres_mhz, default=near_mhz)
     rows = [carrier.row for carrier in carriers]
 
-    if radio.preset and (channels := _preset_channels(radio.preset, carriers)):
+    preset = "cbrs" if fold(name) == "cbrs" else radio.preset
+    if preset and (channels := _preset_channels(preset, carriers)):
         reason = "the channels that the table uses" if "numbers" in channels else "all of the band"
         return BandGuess(
             name, channels, f"{reason}, which a plan may choose from", radio, highest_mhz, rows
         )
     if not centres_mhz:
-        channels = {
-            "first_mhz": near_mhz,
-            "spacing_mhz": max(widths_mhz, default=radio.bandwidth_mhz),
-            "channels": 4,
-        }
-        return BandGuess(name, channels, "the table has no frequencies", radio, highest_mhz, rows)
-
+        return None
     least_step_mhz = min((high - low for low, high in pairwise(centres_mhz)), default=math.inf)
     usual_mhz = least_step_mhz if least_step_mhz < 2 * radio.bandwidth_mhz else radio.bandwidth_mhz
     width_mhz = round(min(widths_mhz, default=usual_mhz), 6)
@@ -294,6 +145,9 @@ def _preset_channels(name: str, carriers: Sequence[_Carrier]) -> dict[str, Any] 
         if carrier.frequency_mhz is None:
             continue
         width_mhz = carrier.bandwidth_mhz or channel_mhz
+        is_bonded = preset.bonding_edges_mhz and width_mhz / channel_mhz in (2, 4, 8, 16)
+        if is_bonded and carrier.frequency_mhz in preset.centres_mhz.values():
+            return {"preset": name}  # it may be a primary channel, which the reader will ask
         reach_mhz = max(width_mhz - channel_mhz, 0) / 2 + preset.spacing_mhz - 0.01
         taken = {
             n
@@ -316,6 +170,8 @@ def _implied_mhz(sheet: Sheet, row: Row) -> float | None:
     if named := _GIGAHERTZ.search(sheet.text(row, "band")):
         gigahertz = float(named[1].replace(",", "."))
         return _MIDDLES_MHZ.get(gigahertz, 1000 * gigahertz)
+    if fold(sheet.text(row, "band")) == "cbrs":
+        return BAND_PRESETS["cbrs"].centres_mhz[1]
     channel = sheet.text(row, "channel")
     return (
         BAND_PRESETS["802.11-5ghz"].centres_mhz.get(int(channel)) if channel.isdecimal() else None
@@ -326,118 +182,34 @@ def _usual_at(frequency_mhz: float) -> UsualRadio:
     return next(radio for radio in _USUAL if frequency_mhz < radio.up_to_mhz)
 
 
-def _number(sheet: Sheet, row: Row, name: str) -> float | None:
-    with suppress(ValueError):
-        return round(sheet.quantity(row, name), 6) if sheet.text(row, name) else None
-    return None
+def _rounded(mhz: float | None) -> float | None:
+    return mhz and round(mhz, 6)
 
 
-class _Region(NamedTuple):
-    regulation: str
-    outline: shapely.Polygon
-
-
-_REGIONS = (
-    _Region(
-        "FCC",
-        shapely.Polygon(
-            [
-                *[
-                    (-125.5, 48.3),
-                    (-123.2, 48.25),
-                    (-123.1, 49),
-                    (-95.2, 49),
-                    (-89.5, 48),
-                    (-84.4, 46.5),
-                ],
-                *[
-                    (-82.4, 45.3),
-                    (-82.45, 42.6),
-                    (-83.1, 42.3),
-                    (-83.1, 41.9),
-                    (-78.95, 42.85),
-                    (-79.1, 43.5),
-                ],
-                *[
-                    (-76.6, 43.7),
-                    (-74.8, 45),
-                    (-71.5, 45),
-                    (-69.2, 47.45),
-                    (-67.8, 47.1),
-                    (-67.8, 45.7),
-                    (-66.9, 44.7),
-                ],
-                *[
-                    (-69, 40),
-                    (-75, 34),
-                    (-79.8, 27),
-                    (-80, 24.3),
-                    (-83, 24.3),
-                    (-97.1, 25.9),
-                    (-99.1, 26.4),
-                    (-99.5, 27.5),
-                ],
-                *[
-                    (-101.4, 29.8),
-                    (-102.7, 29.7),
-                    (-103.2, 29),
-                    (-104.5, 29.7),
-                    (-106.5, 31.75),
-                    (-108.2, 31.78),
-                    (-108.2, 31.33),
-                ],
-                *[
-                    (-111.1, 31.33),
-                    (-114.8, 32.5),
-                    (-114.7, 32.72),
-                    (-117.3, 32.53),
-                    (-121, 33.5),
-                    (-125, 40),
-                ],
-            ]
-        ),
+_REGIONS = {
+    "FCC": (
+        "MULTIPOLYGON (((-125.5 48.3, -123.2 48.25, -123.1 49, -95.2 49, -89.5 48, -84.4 46.5, "
+        "-82.4 45.3, -82.45 42.6, -83.1 42.3, -83.1 41.9, -78.95 42.85, -79.1 43.5, -76.6 43.7, "
+        "-74.8 45, -71.5 45, -69.2 47.45, -67.8 47.1, -67.8 45.7, -66.9 44.7, -69 40, -75 34, "
+        "-79.8 27, -80 24.3, -83 24.3, -97.1 25.9, -99.1 26.4, -99.5 27.5, -101.4 29.8, -102.7 "
+        "29.7, -103.2 29, -104.5 29.7, -106.5 31.75, -108.2 31.78, -108.2 31.33, -111.1 31.33, "
+        "-114.8 32.5, -114.7 32.72, -117.3 32.53, -121 33.5, -125 40, -125.5 48.3)), ((-141 54, "
+        "-141 72, -169 72, -169 54, -141 54)), ((-154.5 18.5, -154.5 22.5, -161 22.5, -161 18.5, "
+        "-154.5 18.5)), ((-65.1 17.5, -65.1 18.6, -67.5 18.6, -67.5 17.5, -65.1 17.5)))"
     ),
-    _Region("FCC", shapely.box(-169, 54, -141, 72)),  # Alaska
-    _Region("FCC", shapely.box(-161, 18.5, -154.5, 22.5)),  # Hawaii
-    _Region("FCC", shapely.box(-67.5, 17.5, -65.1, 18.6)),  # Puerto Rico
-    _Region(
-        "ETSI",
-        shapely.Polygon(
-            [
-                *[
-                    (-10, 36),
-                    (-5.4, 35.98),
-                    (0, 37),
-                    (11.5, 38),
-                    (14, 35.5),
-                    (35, 34.3),
-                    (44.5, 37.5),
-                    (40, 49.5),
-                    (33.8, 52.3),
-                ],
-                *[
-                    (23.6, 51.6),
-                    (23.6, 54),
-                    (28.1, 56.1),
-                    (27.8, 60.5),
-                    (31.5, 63),
-                    (29, 69),
-                    (31, 71.5),
-                    (-25, 67),
-                    (-25, 63),
-                    (-11, 51),
-                ],
-            ]
-        ),
+    "ETSI": (
+        "MULTIPOLYGON (((-10 36, -5.4 35.98, 0 37, 11.5 38, 14 35.5, 35 34.3, 44.5 37.5, 40 49.5,"
+        " 33.8 52.3, 23.6 51.6, 23.6 54, 28.1 56.1, 27.8 60.5, 31.5 63, 29 69, 31 71.5, -25 67, "
+        "-25 63, -11 51, -10 36)))"
     ),
-)
-"""Rough outlines, as (longitude, latitude). They are only for a guess that the user checks."""
+}
+"""Rough outlines, in longitude and latitude. They are only for a guess that the user checks."""
 
 
 def guess_regulation(lat_lons: Sequence[tuple[float, float]]) -> str | None:
     """Return the built-in regulation of the region that holds most of some positions."""
     lats, lons = np.reshape(lat_lons, (-1, 2)).T
-    for regulation, outline in _REGIONS:
-        if shapely.contains_xy(outline, lons, lats).mean() > 0.5:
+    for regulation, outline in _REGIONS.items():
+        if shapely.contains_xy(shapely.from_wkt(outline), lons, lats).mean() > 0.5:
             return regulation
     return None

@@ -3,31 +3,33 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from visada.errors import InputError, some
+from visada.io.archives import file_on_disk
 from visada.io.export.summary import remarks
-from visada.io.project.radios import RadioLibrary, built_in_radio
+from visada.io.project.radios import built_in_radio
 from visada.io.project.sectors import read_sector_table
-from visada.io.project.table_keys import table_keys
+from visada.io.tables.column import MappedHeader, Question, QuestionError
 from visada.io.tables.link_columns import ENDS
-from visada.io.tables.links import LinkTable
+from visada.io.tables.links import read_link_table
 from visada.io.tables.positions import read_lat_lon
 from visada.io.tables.sector_equipment import read_downlink_share, read_synchronised
 from visada.io.tables.sheet import Sheet
+from visada.radio.bands import Band
+from visada.radio.links import Link
+from visada.radio.sectors import Sector
 from visada.result import Location, Result
 from visada.running import Run
-from visada.studies.example.guesses import (
-    BandGuess,
-    ReadTable,
-    guess_bands,
-    guess_regulation,
-    read_with_guesses,
-)
+from visada.studies.example.guesses import USUAL_RADIO, BandGuess, guess_bands, guess_regulation
+from visada.studies.example.tables import UserTable, find_tables, guess_columns
+from visada.studies.preview import preview
 from visada.studies.project_file import json_schema, open_project
 
 _USUAL_LINK = {
@@ -40,6 +42,7 @@ _USUAL_LINK = {
     "threshold_dbm": (-70, ("threshold_dbm",)),
 }
 """For each column, a typical value for a small microwave link, and the columns that replace it."""
+_MAX_OMNI_DBI = 13
 _SCHEMA_FILE = "project.schema.json"
 _PROJECT_FILE = "project.toml"
 _EXAMPLE_FILES = (_PROJECT_FILE, "sectors.csv", "subscribers.csv")
@@ -52,6 +55,7 @@ class TomlDraft:
         self._lines: list[str] = []
         self._table = ""
         self.guesses: list[str] = []
+        self.needs: list[str] = []
 
     @property
     def text(self) -> str:
@@ -72,6 +76,11 @@ class TomlDraft:
         self.set(key, value, f"GUESS: {reason}")
         self.guesses.append(f"{self._table} {_line(key, value)} ({reason})".lstrip())
 
+    def need(self, sentence: str) -> None:
+        """Say what the user must add before the project can run."""
+        self.comment(f"NEEDED: {sentence}")
+        self.needs.append(sentence)
+
     def offer(self, key: str, value: Any, note: str = "") -> None:
         """Write a key as a comment, for the user to switch on."""
         self._lines.append(f"# {_line(key, value, note)}")
@@ -84,6 +93,13 @@ def _line(key: str, value: Any, note: str = "") -> str:
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_line(key, item) for key, item in value.items())} }}"
+    if isinstance(value, MappedHeader):
+        return value.as_toml
+    if isinstance(value, Path):  # in a path, a backslash is read as a slash, and escapes nothing
+        text = value.as_posix()
+        return tomlkit.string(
+            text, literal='"' in text, multiline={"'", '"'} <= set(text)
+        ).as_string()
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):
@@ -95,21 +111,21 @@ def _on_one_line(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]", " ", text)
 
 
-def draft_project(table: ReadTable, folder: Path) -> TomlDraft:
-    """Return the project file's text. It refers to the table where it is, so later edits count."""
-    sheet = table.sheet
-    path = sheet.table.path
-    _require_positions(table)
+def draft_project(
+    tables: Sequence[UserTable], folder: Path, questions: Sequence[Question]
+) -> TomlDraft:
+    """Return the project file's text. It refers to the tables where they are, so edits count."""
+    first = tables[0]
     draft = TomlDraft()
     draft.comment(
         "Drafted from your table. Check each line marked GUESS before you trust a result."
     )
     draft.set("format", 1)
-    draft.set("name", Path(path).stem)
-    draft.set("links" if table.has_links else "sectors", _path_from(folder, Path(path)))
-    lat_lons = [
-        read_lat_lon(sheet, row, "a" if table.has_links else "") for row in sheet.table.rows
-    ]
+    draft.set("name", file_on_disk(first.source).stem)
+    for table in tables:
+        draft.set(table.kind, _path_from(folder, table.source))
+    end = "a" if first.kind == "links" else ""
+    lat_lons = [read_lat_lon(first.sheet, row, end) for row in first.sheet.table.rows]
     if regulation := guess_regulation(lat_lons):
         draft.guess("regulation", regulation, "by the position")
     else:
@@ -120,42 +136,36 @@ def draft_project(table: ReadTable, folder: Path) -> TomlDraft:
     draft.set("dem", "copernicus", "downloaded once, at 30 m; or name your own files")
     draft.table("[land_cover]")
     draft.set("map", "worldcover", "trees and houses, downloaded once; about 100 MB")
-    if table.has_links:
-        _add_links(draft, sheet)
-    else:
-        _add_sectors(draft, sheet)
-    _add_columns(draft, table)
+    for table in tables:
+        if table.kind == "sectors":
+            _add_sectors(draft, table.sheet)
+        elif table.kind == "links":
+            _add_links(draft, table)
+        _add_columns(draft, table, [each for each in questions if each.section == table.section])
     return draft
 
 
-def _require_positions(table: ReadTable) -> None:
-    sheet = table.sheet
-    for end in ENDS if table.has_links else ("",):
-        at_end = f"_{end}" if end else ""
-        pairs = (("lat", "lon"), ("x", "y"), ("lat_lon",))
-        if not any(all(sheet.has(name + at_end) for name in pair) for pair in pairs):
-            headers = some(sheet.table.headers, 20)
-            raise InputError(
-                f"{sheet.table.path}: no columns give a position, among {headers}. "
-                f"Add lat{at_end} and lon{at_end}, or rename those that do."
-            )
-
-
-def _path_from(folder: Path, path: Path) -> str:
+def _path_from(folder: Path, path: Path) -> Path:
     try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(path.resolve(), folder.resolve()))
     except ValueError:  # they are on two drives
-        return path.resolve().as_posix()
+        return path.resolve()
 
 
 def _add_sectors(draft: TomlDraft, sheet: Sheet) -> None:
     bands = guess_bands(sheet)
     for band in bands:
         _add_band(draft, sheet, band, is_alone=len(bands) == 1)
+    if not bands:
+        draft.table("[band]", offered=True)
+        draft.need("the table has no frequencies. Add [band], with a preset or with centres_mhz.")
+        draft.offer("preset", "802.11-5ghz")
     draft.table("[subscriber]")
     draft.guess("height_m", 8, "an antenna on the roof of a house")
     if len(bands) == 1:
         draft.guess("gain_dbi", bands[0].radio.subscriber_gain_dbi, "a usual dish in this band")
+    elif not bands:
+        draft.guess("gain_dbi", USUAL_RADIO.subscriber_gain_dbi, "a usual dish")
     draft.offer("power_dbm", 20, "adds the uplink")
     draft.table("[service]", offered=True)
     draft.offer("down_mbit_s", 50, "what you sell")
@@ -186,13 +196,21 @@ def _add_band(draft: TomlDraft, sheet: Sheet, band: BandGuess, *, is_alone: bool
 
 
 def _add_sector_defaults(draft: TomlDraft, sheet: Sheet, bands: Sequence[BandGuess]) -> None:
-    radio = bands[0].radio
+    radio = bands[0].radio if bands else USUAL_RADIO
     lacks_power = not any(map(sheet.has, ("power_dbm", "eirp_dbm", "erp_dbm")))
     lacks_gain = not any(map(sheet.has, ("gain_dbi", "antenna")))
     lacks_height = not any(map(sheet.has, ("height_m", "height_amsl_m")))
-    if not (lacks_power or lacks_gain or lacks_height):
+    lacks_beam = not any(map(sheet.has, ("azimuth_deg", "antenna", "antenna_model")))
+    if not (lacks_power or lacks_gain or lacks_height or lacks_beam):
         return
     draft.table("[defaults]")
+    if lacks_beam and _are_omnis(sheet):
+        draft.guess("antenna", "omni", "one low-gain antenna at each place, with no azimuth")
+    elif lacks_beam:
+        draft.need(
+            'the table has no azimuths. Add them, or write antenna = "omni" under [defaults].'
+        )
+        draft.set("antenna", "sector")
     if lacks_power:
         draft.guess("power_dbm", radio.sector_power_dbm, "the table has no power")
     if lacks_gain:
@@ -201,8 +219,16 @@ def _add_sector_defaults(draft: TomlDraft, sheet: Sheet, bands: Sequence[BandGue
         draft.offer("height_m", 30, "NEEDED: the antennas' height above the ground")
 
 
-def _add_links(draft: TomlDraft, sheet: Sheet) -> None:
-    draft.table("[defaults]")
+def _are_omnis(sheet: Sheet) -> bool:
+    rows = sheet.table.rows
+    gains_dbi = [sheet.readable(row, "gain_dbi") for row in rows]
+    is_low_gain = all(gain_dbi is not None and gain_dbi <= _MAX_OMNI_DBI for gain_dbi in gains_dbi)
+    return is_low_gain and len({read_lat_lon(sheet, row) for row in rows}) == len(rows)
+
+
+def _add_links(draft: TomlDraft, table: UserTable) -> None:
+    sheet = table.sheet
+    draft.table(f"[{table.section.replace('columns', 'defaults')}]")
     for name, (value, alternatives) in _USUAL_LINK.items():
         if not any(map(sheet.has, alternatives)):
             draft.guess(name, value, "the table has none")
@@ -213,21 +239,33 @@ def _add_links(draft: TomlDraft, sheet: Sheet) -> None:
             draft.offer(f"height_{end}_m", 30, "NEEDED: the antenna's height above the ground")
 
 
-def _add_columns(draft: TomlDraft, table: ReadTable) -> None:
+def _add_columns(draft: TomlDraft, table: UserTable, questions: Sequence[Question]) -> None:
     sheet = table.sheet
-    draft.table("[columns]")
-    for name, at in sorted(sheet.index.items(), key=lambda item: item[1]):
-        header = sheet.table.headers[at]
-        if guess := table.guesses.get(name):
-            value = {"column": header, "unit": guess.unit} if guess.unit else header
-            draft.guess(name, value, "its unit is not stated" if guess.unit else "by its header")
+    draft.table(f"[{table.section}]")
+    for name, mapped in table.mapping.items():
+        if reason := table.guesses.get(name):
+            draft.guess(name, mapped, reason)
         else:
-            draft.offer(name, header, "known by its name")
+            draft.set(name, mapped, "as you answered")
+    for question in questions:
+        draft.comment(f"QUESTION: {question.finding} Switch on one of these lines.")
+        for answer in question.answers:
+            draft.offer(answer.name, answer.mapped, answer.note)
+    asked = {answer.name for question in questions for answer in question.answers}
+    for name in sorted(
+        sheet.index.keys() - table.mapping.keys() - asked, key=sheet.index.__getitem__
+    ):
+        draft.offer(name, sheet.header(name), "known by its header")
     if sheet.unused:
         draft.comment(f"Not used: {some(sheet.unused, 30)}")
 
 
-def init(folder: Location, *, table: Location | None = None) -> Result:
+def init(
+    folder: Location,
+    *,
+    table: Location | None = None,
+    ask: Callable[[str, Sequence[str]], int | None] | None = None,
+) -> Result:
     """Draft a project for your own table; with none, write an invented example with its terrain.
 
     Parameters
@@ -235,13 +273,18 @@ def init(folder: Location, *, table: Location | None = None) -> Result:
     folder
         Where to write the project, and its JSON Schema. It is made if it does not exist.
     table
-        A table of sectors or of links, in any form that tables may take. It stays where it is.
+        A table of sectors or of links, in any form that tables may take. It stays where it is. A
+        workbook may have a sheet of each, and one of customers.
+    ask
+        Called with each question about the table, and its possible answers. It returns the index
+        of one, or None to leave the question open. A draft with an open question does not run.
 
     Returns
     -------
     Result
         Its folder is the project's, and its summary lists the files. For a table, it also has the
-        `guesses` that the draft marks, what is still `needed`, and the `command` to run next.
+        `guesses` that the draft marks, what is still `needed`, the open `questions` among that,
+        what was `understood`, and the `command` to run next.
 
     Raises
     ------
@@ -260,39 +303,81 @@ def init(folder: Location, *, table: Location | None = None) -> Result:
         _write(target, text, sources)
         return Result(folder=target, summary={"files": names} | remarks(Run()))
 
-    read = read_with_guesses(Path(table))
-    draft = draft_project(read, target)
+    tables = find_tables(Path(table))
+    while True:
+        for each in tables:
+            guess_columns(each)
+        _write(target, draft_project(tables, target, ()).text, sources)
+        trial = _try_the_tables(tables, target)
+        if not (ask and _answer_one(trial.questions, tables, ask)):
+            break
+    draft = draft_project(tables, target, trial.questions)
     _write(target, draft.text, sources)
-    run = Run()
     summary = {
         "files": names,
-        "rows": len(read.sheet.table.rows),
-        "command": "links" if read.has_links else "plan",
+        "rows": len(tables[0].sheet.table.rows),
+        "tables": {each.kind: len(each.sheet.table.rows) for each in tables},
+        "command": "links" if tables[0].kind == "links" else "plan",
         "guesses": draft.guesses,
-        "needed": _try_the_table(target, run),
-        **remarks(run),
+        "needed": draft.needs + trial.problems,
+        "questions": list(map(str, trial.questions)),
+        "understood": trial.understood,
+        **remarks(trial.run),
     }
     return Result(folder=target, summary=summary)
 
 
-def _try_the_table(folder: Path, run: Run) -> list[str]:
-    """Read the table as a run would, but not the terrain. Return what would stop that run."""
-    try:
-        document = open_project(folder)
-        if document.keys.links:
-            source, antenna_folders = document.table_file("links")
-            LinkTable(
-                source,
-                table_keys(document, "links"),
-                antenna_folders,
-                run,
-                radios=RadioLibrary(document, run),
-            )
-        else:
-            read_sector_table(document, run, replanning=True)
-    except InputError as error:
-        return str(error).splitlines()
-    return []
+@dataclass
+class _Trial:
+    """What came of reading a draft's tables."""
+
+    run: Run = field(default_factory=Run)
+    problems: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+    understood: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += str(error).splitlines()
+            self.questions += error.questions if isinstance(error, QuestionError) else ()
+
+
+def _try_the_tables(tables: Sequence[UserTable], folder: Path) -> _Trial:
+    """Read the tables as a run would, but not the terrain."""
+    trial = _Trial()
+    sectors: Mapping[Band, Sequence[Sector]] = {}
+    links: Sequence[Link] = ()
+    for table in tables:
+        with trial.noting_errors():
+            if table.sheet.has_questions:
+                table.sheet.finish()
+            elif table.kind == "sectors":
+                read, _ = read_sector_table(open_project(folder), trial.run, replanning=True)
+                sectors = read.by_band
+            elif table.kind == "links":
+                links = read_link_table(open_project(folder), trial.run, replanning=False).links
+    trial.understood = preview(sectors, links)
+    return trial
+
+
+def _answer_one(
+    questions: Sequence[Question],
+    tables: Sequence[UserTable],
+    ask: Callable[[str, Sequence[str]], int | None],
+) -> bool:
+    """Ask the first question, and tell whether it was answered."""
+    for question in questions[:1]:
+        choice = ask(question.finding, [f"{each} ({each.note})" for each in question.answers])
+        if choice is not None:
+            name, mapped, _ = question.answers[choice]
+            table = next(each for each in tables if each.section == question.section)
+            table.guesses.pop(name, None)
+            table.map(name, mapped)
+            return True
+    return False
 
 
 def _example_sources() -> dict[str, Path]:

@@ -32,7 +32,7 @@ def write_plan(path: Path, project: Project, scenario: Scenario, plan: Plan) -> 
         name: [
             row.cells[sheet.index[name]] if name in sheet.index else "" for row in sheet.table.rows
         ]
-        for name in (*other_cells, *_PLANNED)
+        for name in (*other_cells, *_PLANNED, *sheet.index.keys() & {"primary_mhz"})
     }
     for name, by_row in other_cells.items():
         cells[name] = [by_row.get(number, cell) for number, cell in enumerate(cells[name])]
@@ -56,7 +56,13 @@ def _cells(
     polarisations = " ".join(carrier.polarisation for carrier in carriers)
     if sector.carriers.is_dual:  # in the user's own word
         polarisations = project.sheet.text(row, "polarisation") or polarisations
-    return {
+    primary: dict[str, object] = {}
+    if "primary_mhz" in project.sheet.index:
+        lowest = band.channels_under(places[0], sector.bandwidth_mhz)[0]
+        primary["primary_mhz"] = project.sheet.as_cell(
+            row, "primary_mhz", band.frequency_mhz(lowest)
+        )
+    return primary | {
         "channel": " ".join(str(band.label(place, sector.bandwidth_mhz)) for place in places),
         "polarisation": polarisations,
         "frequency_mhz": frequency_cell(project.sheet, row, band, places),

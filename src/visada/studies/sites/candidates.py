@@ -36,7 +36,7 @@ from visada.terrain.shapes import Shapes
 
 _MAX_SQUARES = 500
 _CENTRE_BIAS_M_PER_CELL = 1e-5  # on level ground, the middle of a square wins
-_NAME = Column(SITE.name, f"{SITE.aliases} name nome nombre id candidate")
+_NAME = Column(SITE.name, alias="candidate")
 _COLUMNS = (_NAME, *PLACE, TABLE_CRS, HEIGHT, HEIGHT_AMSL, COST, PRIORITY, LOCKED)
 _USUAL_HEIGHT_M = 30.0
 _MAX_FOUND_BEYOND_M = 50_000
