@@ -85,8 +85,8 @@ def test_a_table_of_links_is_studied_with_no_editing(tmp_path, buckets):
     ],
 )
 def test_the_bands_hold_the_tables_carriers(tmp_path, headers, cells, expected):
-    rows = [f"S{n},45.5,7.5,30,{cell}" for n, cell in enumerate(cells)]
-    summary, _ = draft(tmp_path, "\n".join([f"sector,lat,lon,height_m,{headers}", *rows]))
+    rows = [f"S{n},45.5,7.5,30,90,{cell}" for n, cell in enumerate(cells)]
+    summary, _ = draft(tmp_path, "\n".join([f"sector,lat,lon,height_m,azimuth,{headers}", *rows]))
     assert summary["needed"] == []
     assert carriers(tmp_path) == expected
 
@@ -104,11 +104,10 @@ def test_what_cannot_be_guessed_is_asked_for(tmp_path):
 
 
 def test_a_header_stays_text_and_no_project_is_overwritten(tmp_path):
-    _, keys = draft(
-        tmp_path, 'sector,lat,lon,"Mount ""height""\\\n[x]",Odd\x0bone\nA,45.5,7.5,30,1\n'
-    )
-    assert "x" not in keys
-    assert keys["columns"]["height_m"].startswith('Mount "height"')
+    table = 'sector,lat,lon,"Tx ""power""\\\n[tx]","height\n[x]",Odd\x0bone\nA,45.5,7.5,19,30,1\n'
+    _, keys = draft(tmp_path, table)
+    assert keys.keys().isdisjoint({"x", "tx"})
+    assert keys["columns"]["power_dbm"]["column"].startswith('Tx "power"')
     with pytest.raises(visada.InputError, match=r"already has project\.toml"):
         visada.init(tmp_path / "mine", table=tmp_path / "towers.csv")
 

@@ -131,7 +131,7 @@ def test_a_radiated_power_wins_over_a_recognised_column_or_a_default(keys):
     [
         ({"height_m": None}, "Tower Ht", {"defaults": {"height_m": 30}}),
         ({}, "Height (ft)", {}),
-        ({}, "Heading", {}),
+        ({}, "Antenna Angle", {}),
         ({}, "Datum", {}),
     ],
 )
@@ -142,11 +142,11 @@ def test_an_unused_column_that_may_matter_is_named(cells, header, keys):
 
 
 def test_unused_columns_of_subscribers_are_named(tmp_path):
-    row = {"name": "A", "lat": 34.101, "lon": -118.3, "Roof height": 25, "CPE gain": 20}
+    row = {"name": "A", "lat": 34.101, "lon": -118.3, "Roof height": 25, "Amplifier gain": 20}
     customers = write_rows(tmp_path / "customers.csv", [row])
     result = visada.draw_coverage(project(tmp_path), subscribers=customers, report=False)
     (warning,) = [text for text in result.summary["warnings"] if "customers.csv" in text]
-    assert "not used: Roof height, CPE gain." in warning
+    assert "not used: Roof height, Amplifier gain." in warning
     assert "[point_columns]" in warning
 
 

@@ -68,7 +68,7 @@ def test_a_contradiction_is_refused_and_the_line_that_it_gives_settles_it(cells,
         ([{"frequency_mhz": "27950", "channel": ""}], "on no channel"),
         ([{"active": "yes"}, {"active": "soon"}], 'row 2: active is "soon"'),
         ([{"range_km": 2}, {"range_km": "far"}], 'row 2: range_km is "far"'),
-        ([{"height_m": None, "height": 90, "Ground (ft)": 800}], "height_m or height_ft"),
+        ([{"height_m": None, "height": 90, "Ground (ft)": 800}], 'feet elsewhere.*unit = "ft"'),
         ([{}, {"sector": "# S2"}], "row 2: this starts with #"),
     ],
 )

@@ -72,7 +72,10 @@ def test_columns_and_defaults(tmp_path):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ({"power_dbm": None, "power": 20}, 'line 2: power_dbm .* is "20". It has no unit'),
+        (
+            {"power_dbm": None, "power": 20},
+            'power_dbm .* has no unit.*column = "power", unit = "W"',
+        ),
         ({"height_m": None}, "no column height_m or height_amsl_m"),
         ({"lat": -118.3, "lon": 34.1}, "Are lat and lon swapped"),
         ({"channel": 4}, "channels 1 to 3"),

@@ -181,10 +181,13 @@ def test_rows_that_cannot_be_used_are_named(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"sector": "S11"}, r'line 2: there is no active sector "S11"\. Did you mean S1\?'),
+        ({"sector": "S11"}, r'there is no active sector "S11".* Did you mean S1\?'),
         ({"lon": -LON}, r"line 2: .* is off the map.*40 of 40 points.*their signs"),
         ({"lat": LAT + 0.1}, "is off the map: outside the terrain"),
-        ({"level_dbm": None, "note": "x"}, "there is no column level_dbm or path_loss_db"),
+        (
+            {"level_dbm": None, "note": "x"},
+            "there is no column level_dbm or rsrp_dbm or path_loss_db",
+        ),
         ({"level_dbm": 65}, r'line 2: level_dbm is "65"\. It must be from -200 to 10'),
         (NORTH[0], "too few points. It has 1 at different places"),
     ],

@@ -120,7 +120,7 @@ def _require_above_ground(
 ) -> None:
     """Refuse a field that is named as heights above the sea, or that makes every house a tower."""
     finding = "is named as a height above the sea" if words_of(column) & _ABOVE_SEA_WORDS else ""
-    if len(heights_m) >= _MIN_HOUSES and heights_m.min() > _MAX_HOUSE_M:
+    if not finding and len(heights_m) >= _MIN_HOUSES and heights_m.min() > _MAX_HOUSE_M:
         shapes = in_local_utm(Shapes(features.geometries[has_height], heights_m, features.crs))
         if np.median(heights_m / np.sqrt(shapely.area(shapes.geometries))) > _MAX_SLENDERNESS:
             finding = f"makes houses {np.median(heights_m):.0f} m tall"
@@ -166,10 +166,10 @@ def _with_altitudes_as_heights(features: Features) -> Features:
 
 def _header_unit(column: str) -> str | None:
     """Return the unit that a field's name states, as "roof_ht_ft" and "NumFloors" do."""
-    words = header_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column))
+    words = header_words(column)
     if units := [word for word in words[1:] if word in UNITS["m"]]:
         return units[0]
-    return "storeys" if any(word.endswith(_STOREY_WORDS) for word in words) else None
+    return "storeys" if any(word in column.lower() for word in _STOREY_WORDS) else None
 
 
 def _heights_m(field: NDArray[Any], unit: str, storey_m: float) -> tuple[Floats, NDArray[np.bool_]]:

@@ -1,7 +1,7 @@
 """The columns that give a sector's carriers: channels, frequencies and polarisations."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 
 from visada.errors import some
@@ -154,6 +154,20 @@ def frequency_cell(sheet: Sheet, row: Row, band: Band, channels: Sequence[float]
     return sheet.as_cell(row, "frequency_mhz", frequency_mhz)
 
 
+def _is_near(frequency_mhz: float, band: Band) -> bool:
+    return 0.9 < frequency_mhz / 1000 / band.centre_ghz < 1.1 or band.holds(frequency_mhz)
+
+
+def leave_out_foreign_frequencies(sheet: Sheet, bands: Iterable[Band]) -> None:
+    """Leave out the frequencies of a register whose sites are planned in another band."""
+
+    def read(row: Row) -> None:
+        if not any(_is_near(sheet.quantity(row, "frequency_mhz"), band) for band in bands):
+            raise ValueError
+
+    sheet.leave_out_if_foreign("frequency_mhz", read)
+
+
 def check_frequency(
     sheet: Sheet, row: Row, sector: Sector, band: Band, *, is_replaced: bool
 ) -> None:
@@ -169,7 +183,7 @@ def check_frequency(
     finding = f'frequency_mhz of {sector.name} is "{text}"'
     if frequency_mhz is None:
         advice = "That cannot be read. Write one frequency, like 5500 MHz."
-    elif not 0.9 < frequency_mhz / 1000 / band.centre_ghz < 1.1 and not band.holds(frequency_mhz):
+    elif not _is_near(frequency_mhz, band):
         advice = f"That is far from [band], at {band.centre_ghz:g} GHz. Add a [[band]] for it."
         is_replaced = False
     elif contradicts(sheet, row, band, channels):

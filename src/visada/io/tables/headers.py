@@ -43,9 +43,12 @@ _TEXTS = (
     *(vocabulary.SECTORS, vocabulary.LINKS, vocabulary.POINTS, vocabulary.END_WORDS),
     *(*vocabulary.PHRASES.values(), *vocabulary.PARTS.values()),
 )
-_LEXICON = {*re.findall("[a-z]+", " ".join(_TEXTS)), *_MEANINGS, *_SMALL_WORDS}.union(
-    *UNITS.values()
-)
+_LEXICON = {
+    *re.findall("[a-z]+", " ".join(_TEXTS)),
+    *_MEANINGS,
+    *_MEANINGS.values(),
+    *_SMALL_WORDS,
+}.union(*UNITS.values())
 
 
 def header_words(header: str) -> list[str]:
@@ -111,7 +114,8 @@ class _Phrase(NamedTuple):
     words: Words
     fit: int
     is_reversed: bool
-    optional: Words
+    optional: Words | None
+    """None if no other word is allowed."""
 
 
 class HeaderMatch(NamedTuple):
@@ -124,13 +128,13 @@ class HeaderMatch(NamedTuple):
 @cache
 def _phrases(term: str) -> list[_Phrase]:
     phrases, _, optional = vocabulary.PHRASES.get(term, term).partition(";")
-    fits = {"~": Fit.LIKELY, "?": Fit.LAST_RESORT, "-": Fit.QUALIFIED}
+    fits = {"~": Fit.LIKELY, "=": Fit.LIKELY, "?": Fit.LAST_RESORT, "-": Fit.QUALIFIED}
     return [
         _Phrase(
             words=words_of(phrase),
             fit=fits.get(phrase[0], Fit.PLAIN),
             is_reversed=phrase[0] == "-",
-            optional=meanings(optional.split()),
+            optional=None if phrase[0] == "=" else meanings(optional.split()),
         )
         for phrase in phrases.split("|")
     ]
@@ -169,7 +173,9 @@ class Recogniser:
         near = {name: each for word in sorted(words) for name, each in self._by_word[word].items()}
         found = [match for column in near.values() if (match := self.match(words, column))]
         best = max((match.fit for match in found), default=0)
-        return [match for match in found if match.fit == best]
+        is_short = not set(vocabulary.SHORTHAND.split()).isdisjoint(header_words(header))
+        fit = min(best, Fit.QUALIFIED) if is_short else best
+        return [match._replace(fit=fit) for match in found if match.fit == best]
 
     def match(self, words: Words, column: Column) -> HeaderMatch | None:
         """Return how well some words name one column, if they do."""
@@ -190,7 +196,8 @@ class Recogniser:
             HeaderMatch(column.name, phrase.fit - bool(others), phrase.is_reversed)
             for phrase in _phrases(column.term)
             if phrase.words <= words
-            and (others := words - phrase.words - units) <= phrase.optional | subject
+            and (others := words - phrase.words - units)
+            <= (set() if phrase.optional is None else phrase.optional | subject)
         ]
         return max(found, key=lambda match: match.fit, default=None)
 
@@ -211,7 +218,7 @@ def find_ends(headers: Sequence[str]) -> tuple[str, str] | None:
     taken = meanings(f"{vocabulary.NOT_ENDS} {' '.join(vocabulary.PARTS.values())}".split())
     taken |= {*UNITS["deg"], "dms", "dd", "decimal", "gps", "utm", "wgs", "nad"}
     for column in (Column("lat", unit="ns"), Column("x"), Column("lat_lon")):
-        recogniser = Recogniser([column], f"{vocabulary.LINKS} end side")
+        recogniser = Recogniser([column], f"{vocabulary.LINKS} link end side")
         for first, second in combinations(map(words_of, headers), 2):
             own = sorted(first - second) or [""], sorted(second - first) or [""]
             if first == second or max(map(len, own)) > 1 or taken & (first ^ second):

@@ -218,6 +218,8 @@ class Numbers:
 
         Refuse a transmitter's power, or a height that may be in feet. Any other level is in dBm.
         """
+        if "unit" in self._placement.parts.get(column.name, {}) and column.unit == "dbm":
+            raise ValueError("It has no unit in its row. Fill that in.")
         if column.unit == "dbm" and column.term in ("power", "eirp", "erp"):
             raise NoUnitError("has no unit.", "dBm", "W", "mW", "dBW")
         if column.unit == "dbm" and value > 0:

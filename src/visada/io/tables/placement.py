@@ -33,8 +33,8 @@ _CHANNEL_WIDTHS_MHZ = {5, 7, 10, 14, 15, 20, 25, 28, 30, 40, 50, 56, 60, 80, 100
 _MISSPELLING_SIMILARITY = 0.75
 _SAMPLES_SHOWN = 3
 _SIGNIFICANT = (
-    "power gain loss eirp erp tilt azimuth antenna mbps lat lon minutes seconds hemisphere datum "
-    "db dbm dbw dbi dbd mw kw w watts mhz ghz khz"
+    "power gain loss eirp erp tilt angle azimuth antenna mbps lat lon minutes seconds hemisphere "
+    "datum db dbm dbw dbi dbd mw kw w watts mhz ghz khz"
 )
 
 

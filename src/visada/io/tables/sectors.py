@@ -11,7 +11,7 @@ from visada.io.antennas.library import AntennaLibrary
 from visada.io.in_memory import Input
 from visada.io.project.radios import RadioLibrary
 from visada.io.tables import known, vocabulary
-from visada.io.tables.channels import MAX_CARRIERS, read_carriers
+from visada.io.tables.channels import MAX_CARRIERS, leave_out_foreign_frequencies, read_carriers
 from visada.io.tables.column import Answer, Column, MappedHeader, TableKeys
 from visada.io.tables.headers import Fit
 from visada.io.tables.positions import (
@@ -131,6 +131,8 @@ def read_sectors(
     sheet = Sheet(source, SECTOR_COLUMNS, run, keys, _MAX_SECTORS, vocabulary.SECTORS)
     _require_columns(sheet)
     leave_out_scattered_sites(sheet)
+    if radios:
+        leave_out_foreign_frequencies(sheet, libraries)
     for name in ("tilt_deg", ELECTRICAL_TILT.name):
         _ask_about_uptilts(sheet, name)
     active_rows = [row for row in sheet.table.rows if is_active(sheet, row)]

@@ -132,6 +132,7 @@ class Sheet:
         self._numbers = Numbers(self.table, self.columns, placement, run)
         for name in [name for name in self.index if self.columns[name].is_numeric]:
             self.leave_out_if_foreign(name, partial(self._has_number, name=name))
+            self._readable.add(name)
         for question in (*placement.questions, *placement.questions_about_gaps()):
             self.ask(question.finding, *question.answers)
         self._account_for_reading()
@@ -236,10 +237,15 @@ class Sheet:
             )
             self.ask(f"{self._label(name)} {error}", *answers)
         except ValueError as error:
-            if not self.leave_out_if_foreign(name, lambda each: parser(self.cell(each, name))):
-                self.complain(
-                    row, f'{self._label(name)} is "{text[:_MAX_QUOTED_LETTERS]}". {error}'
-                )
+            if name not in self._readable:
+                self._readable.add(name)
+                if self.leave_out_if_foreign(name, lambda each: parser(self.cell(each, name))):
+                    return self.parse(row, name, parser, blank)
+            finding = f'{self._label(name)} is "{text[:_MAX_QUOTED_LETTERS]}"'
+            if self.fit(name) < Fit.PLAIN and self._is_later(name):
+                self.warn_of_row(row, finding, "That cannot be read, and is left out.")
+            else:
+                self.complain(row, f"{finding}. {error}")
         return blank
 
     def number(self, row: Row, name: str, blank: float | None = None) -> float:
@@ -275,20 +281,22 @@ class Sheet:
         That is so for a header that is not plain, and for a column that an earlier release only
         carried along. `read` raises `ValueError` for a row's bad cell. Tell whether it is left out.
         """
-        if name not in self.index or name in self.mapping or name in self._readable:
+        if name not in self.index or name in self.mapping:
             return False
         column = self.columns[name]
         rows = (row for row in self.table.rows if self.cell(row, name))
-        is_later = is_later_column(column.term, is_of_points=self._subject == vocabulary.POINTS)
-        may_be_foreign = self.fit(name) < Fit.PLAIN or is_later
+        may_be_foreign = self.fit(name) < Fit.PLAIN or self._is_later(name)
         if may_be_foreign and not any(_can(read, row) for row in rows):
             cells = self._placement.cells(self.index[name])
             is_mistyped = self.fit(name) == Fit.EXACT and column.unit and all(map(is_figure, cells))
             if cells and not is_mistyped:
                 self.leave_out(name, f"no cell can be read as {name}")
                 return True
-        self._readable.add(name)
         return False
+
+    def _is_later(self, name: str) -> bool:
+        term = self.columns[name].term
+        return is_later_column(term, is_of_points=self._subject == vocabulary.POINTS)
 
     def leave_out(self, name: str, reason: str) -> None:
         """Go on as if the table lacked a column, and say why."""

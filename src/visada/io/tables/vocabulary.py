@@ -18,11 +18,13 @@ SPELLINGS = {
     "channel": "channels chan ch canal kanal",
     "cost": "custo costo coste price",
     "customer": "subscriber client cliente cpe sm",
+    "deg": "degree degrees",
     "diameter": "diametro diam dia",
+    "direction": "dir direcao direccion",
     "dl": "downlink",
     "eirp": "pire",
     "electrical": "elec electric eletrico eletrica electrico electrica",
-    "elevation": "elev elevacao elevacion",
+    "elevation": "elev",
     "angle": "angulo",
     "frequency": "freq frequencia frecuencia frequence frequenz",
     "gain": "ganho ganancia",
@@ -39,9 +41,11 @@ SPELLINGS = {
     "mechanical": "mech mecanico mecanica",
     "min": "minimum",
     "name": "nome nombre nom label",
+    "minutes": "minute minuto minutos mins",
+    "seconds": "second secs sec segundo segundos seg",
     "polarisation": "polarization polarity pol polarizacao polarizacion",
     "power": "pwr potencia puissance",
-    "rx": "receive received receiver recepcao",
+    "rx": "receive received receiver reception recepcao",
     "sector": "setor secteur",
     "signal": "sinal senal",
     "site": "sitio estacao estacion emplazamiento",
@@ -49,20 +53,24 @@ SPELLINGS = {
     "threshold": "limiar umbral sensitivity",
     "tilt": "downtilt inclinacao inclinacion",
     "tower": "torre",
-    "tx": "transmit transmitter transmissao transmision transmissor xmit",
+    "tx": "transmit transmitter transmission transmissao transmision transmissor xmit",
     "ul": "uplink",
     "vertical": "vert",
     "width": "largura ancho",
 }
 """The other spellings of each word, without accents, in the languages that planners write."""
 
-SECTORS = "sector ap cell antenna tx radio bs base station"
-LINKS = "link antenna radio tx"
+SHORTHAND = "ch chan kanal azi azim azm pwr ht hgt bw polarity dia diam lev lvl coax"
+"""Spellings that may well stand for something else."""
+
+SECTORS = "sector ap cell antenna tx radio bs"
+LINKS = "antenna radio tx"
 POINTS = "customer antenna rx ue"
 """The subjects of the three kinds of table: words that any of their headers may have."""
 
-_PLACE = "site tower station location position gps decimal dec dd dms d g wgs nad 83 84 coordinate"
-_AGL = "agl above ground level mount mounting mounted install installed installation"
+_PLACE = "site tower station location position gps decimal dec dd dms d g wgs nad 83 84"
+_PLACE += " coordinate current"
+_AGL = "agl mount mounting mounted install installed installation"
 _CENTRE = "rad centre|radiation centre|centreline|centre line|rc"
 
 PHRASES = {
@@ -79,7 +87,8 @@ PHRASES = {
     "x": "x|easting|east|este|leste|utm x|utm e; utm m site coordinate",
     "y": "y|northing|north|norte|utm y|utm n; utm m site coordinate",
     "crs": "crs|epsg|srid",
-    "height": "height|agl|antenna height|mast height|antenna centreline|antenna centre line"
+    "height": "height|agl|antenna height|mast height|height above ground|height above ground level"
+    "|antenna centreline|antenna centre line"
     f"|antenna rad centre|acl|~{_CENTRE.replace('|', '|~')}; height {_AGL}",
     "height_amsl": "height amsl|amsl|height asl|height above sea level|~height msl"
     "|~antenna asl|~antenna msl; mean centreline centre rad rc",
@@ -91,11 +100,12 @@ PHRASES = {
     "power": "power|tx power|output power; conducted output out",
     "eirp": "eirp; power",
     "erp": "erp; power",
-    "gain": "gain|antenna gain|rx gain; peak max main",
-    "loss": "loss|cable loss|~line loss; total",
+    "gain": "gain|antenna gain; peak max main",
+    "loss": "loss|cable loss|~line loss|~jumper loss|~connector loss|~system loss|~misc loss"
+    "|~miscellaneous loss|~insertion loss|~combiner loss|total cable loss",
     "antenna": "antenna|~antenna file|~pattern file; pattern",
     "antenna_model": "antenna model|antenna type|antenna name|antenna description",
-    "beamwidth": "beamwidth|beam width|horizontal beamwidth|h beamwidth|hbw|~width"
+    "beamwidth": "beamwidth|beam width|horizontal beamwidth|h beamwidth|hbw|=width"
     "|~azimuth beamwidth|~azimuth beam width|~sector width|~half power angle|~meia power angle"
     "; horizontal h 3 db half power",
     "vertical_beamwidth": "vertical beamwidth|v beamwidth|vbw|vertical beam width"
@@ -103,9 +113,9 @@ PHRASES = {
     "front_to_back": "front back|f b|fb|frente costas|frente costa; to ratio relacao",
     "diameter": "diameter|dish diameter|antenna diameter|~dish size|~antenna size",
     "channel": "channel; id",
-    "frequency": "frequency|centre frequency; centre carrier operating dl channel",
+    "frequency": "frequency|centre frequency; centre carrier operating dl channel link",
     "primary": "primary frequency|control frequency; channel",
-    "bandwidth": "bandwidth|band width|channel width|~width|~channel size; channel carrier",
+    "bandwidth": "bandwidth|band width|channel width|=width|~channel size; channel carrier link",
     "polarisation": "polarisation",
     "fixed_polarisation": "fixed polarisation",
     "radio": "radio|radio model",
@@ -125,7 +135,7 @@ PHRASES = {
     "parent": "parent|pai|padre",
     "priority": "priority|prioridade|prioridad",
     "level": "level|rssi|rsl|signal|signal level|signal strength|rx level|rx power|rx signal"
-    "; dl measured average avg",
+    "|~channel power; dl measured average avg",
     "rsrp": "rsrp; ss nr lte 4 5 g serving cell dl level",
     "speed": "speed|velocity|velocidade|velocidad; gps ground kmh kph mph km h m s mps",
     "path_loss": "path loss|loss percurso|loss trayecto; measured",
@@ -150,8 +160,9 @@ PHRASES = {
 }
 """Each quantity's phrases, and after ";" its optional words. One not listed goes by its own name.
 
-A phrase marked "~" is likely but not certain, so a rival header raises a question. One marked "?"
-is a last resort, for a name. One marked "-" has the opposite sign to Visada's.
+A phrase marked "~" is likely but not certain, so a rival header raises a question; "=" is the
+same, but allows no other word. One marked "?" is a last resort, for a name. One marked "-" has the
+opposite sign to Visada's.
 """
 
 CLUES = {
@@ -182,9 +193,9 @@ OTHER_THINGS = "customer rx terrain vertical electrical min max limit range dive
 
 PARTS = {
     "unit": "unit units uom unidade unidades unidad",
-    "minutes": "minutes minute mins min m minutos minuto",
-    "seconds": "seconds second secs sec s segundos segundo seg",
-    "hemisphere": "hemisphere hemi hem h direction dir ref ns ew hemisferio direcao direccion",
+    "minutes": "minutes min m",
+    "seconds": "seconds s",
+    "hemisphere": "hemisphere hemi hem h direction ref ns ew hemisferio",
     "maximum": "max",
     "kind": "type kind mode reference ref datum basis tipo",
 }

@@ -200,6 +200,7 @@ def _add_sector_defaults(draft: TomlDraft, sheet: Sheet, bands: Sequence[BandGue
     lacks_power = not any(map(sheet.has, ("power_dbm", "eirp_dbm", "erp_dbm")))
     lacks_gain = not any(map(sheet.has, ("gain_dbi", "antenna")))
     lacks_height = not any(map(sheet.has, ("height_m", "height_amsl_m")))
+    lacks_height &= not sheet.has_questions
     lacks_beam = not any(map(sheet.has, ("azimuth_deg", "antenna", "antenna_model")))
     if not (lacks_power or lacks_gain or lacks_height or lacks_beam):
         return
@@ -216,7 +217,8 @@ def _add_sector_defaults(draft: TomlDraft, sheet: Sheet, bands: Sequence[BandGue
     if lacks_gain:
         draft.guess("gain_dbi", radio.sector_gain_dbi, "the table has no gain")
     if lacks_height:
-        draft.offer("height_m", 30, "NEEDED: the antennas' height above the ground")
+        draft.need("there is no column height_m, for the antennas' height above the ground.")
+        draft.offer("height_m", 30)
 
 
 def _are_omnis(sheet: Sheet) -> bool:
