@@ -75,9 +75,8 @@ def _aligned(rows: Sequence[Mapping[str, str]]) -> list[str]:
 
 def _picture(sectors: Sequence[Sector], links: Sequence[Link]) -> Iterator[str]:
     """Yield a map with north up: o is a site, a stroke is a beam, and dots are a link."""
-    positions = [
-        each.position for each in (*sectors, *(end for link in links for end in link.ends))
-    ]
+    positions = [each.position for each in sectors]
+    positions += [end.position for link in links for end in link.ends]
     lats, lons = np.transpose([(each.lat, each.lon) for each in positions])
     east_deg = wrapped_deg(lons - lons[0]) * np.cos(np.radians(lats[0]))
     places_km = np.column_stack([-lats, east_deg]) * DEGREE_M / 1000

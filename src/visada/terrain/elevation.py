@@ -299,7 +299,8 @@ class ElevationModel:
         if not self._vegetation:
             return HeightWindow(ground=ground, roof=roof, top=solid, quality=quality)
         by_lattice = (layer.trees_on_grid(self.grid, window) for layer in self._vegetation)
-        canopy_m, cover, mean_height_m = reduce(np.fmax, by_lattice, np.float32(0))
+        none: Floats = np.zeros((3, 1, 1), np.float32)
+        canopy_m, cover, mean_height_m = reduce(np.fmax, by_lattice, none)
         top = np.where(canopy_m > buildings_m, ground + canopy_m, solid)
         trees = Trees(solid, cover, mean_height_m)
         return HeightWindow(ground=ground, roof=roof, top=top, quality=quality, trees=trees)

@@ -8,7 +8,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import shapely
@@ -133,7 +132,10 @@ def sample_path(
     if land_cover and land_cover.default:
         classes[~is_mapped] = land_cover.default
     ground_amsl_m = ground_m - study_area.cover.canopy_bias_m(rows, cols)
-    ground_at = partial(np.interp, xp=along_m, fp=ground_amsl_m)
+
+    def ground_at(places_m: Floats) -> Floats:
+        return np.interp(places_m, along_m, ground_amsl_m)
+
     parts = (
         _rasters_beside(model, track, frequency_ghz, ground_at),
         _footprints_beside(model, track, frequency_ghz, ground_at),

@@ -80,7 +80,7 @@ def read_footprints(
         features = features.remarking(features.altitudes_m() != 0, "its altitude is not used.")
     if roofs and not (is_extruded or has_column):
         column = "height_m"
-        heights_m = np.zeros(len(features.geometries))
+        heights_m: Floats = np.zeros(len(features.geometries))
         lacks_unit = has_height = heights_m > 0
     else:
         column = _height_column(features.path, features, keys.footprint_height)

@@ -176,11 +176,12 @@ def leave_out_scattered_sites(sheet: Sheet) -> None:
     """Leave out a column such as "Tower" if it holds kinds of site, and not their names."""
     if "site" not in sheet.index or sheet.fit("site") >= Fit.QUALIFIED:
         return
-    firsts: dict[str, list[float]] = {}
+    firsts: dict[str, AntennaPosition] = {}
     for row in sheet.table.rows:
-        lon_lat = [sheet.readable(row, each.name) or 0.0 for each in (LON, LAT)]
+        lat, lon = (sheet.readable(row, each.name) or 0.0 for each in (LAT, LON))
+        place = AntennaPosition(lat=lat, lon=lon, height_m=0)
         site = sheet.cell(row, "site")
-        if site and GEOD.inv(*firsts.setdefault(site, lon_lat), *lon_lat)[2] > _MAX_SITE_WIDTH_M:
+        if site and distance_m(firsts.setdefault(site, place), place) > _MAX_SITE_WIDTH_M:
             sheet.leave_out("site", "rows that are far apart share a name in it")
             return
 
