@@ -47,6 +47,7 @@ nav:
       - sites.md
       - sharing.md
   - Reference:
+      - glossary.md
       - project.md
       - terrain.md
       - tables.md
