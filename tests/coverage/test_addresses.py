@@ -214,7 +214,8 @@ def test_a_cell_that_is_unused_or_doubtful_is_named_with_its_row(tmp_path, cells
 
 
 def test_an_unknown_antenna_is_refused_until_its_column_is_ignored(tmp_path):
-    homes = write_rows(tmp_path / "homes.csv", [HOME, HOME | {"antenna": "Acme 5"}])
+    rows = [HOME | {"antenna": "omni"}, HOME | {"antenna": "Acme 5"}]
+    homes = write_rows(tmp_path / "homes.csv", rows)
     with pytest.raises(visada.InputError, match=r'line 3.*"Acme 5".*antenna = "" under .point_col'):
         visada.draw_coverage(network(tmp_path), subscribers=homes, report=False)
     network(tmp_path, point_columns={"antenna": ""})
@@ -224,7 +225,9 @@ def test_an_unknown_antenna_is_refused_until_its_column_is_ignored(tmp_path):
 
 
 def test_a_sector_that_the_project_lacks_is_refused_until_its_column_is_ignored(tmp_path):
-    homes = write_rows(tmp_path / "homes.csv", [HOME, HOME | {"sector": "Retail"}])
+    homes = write_rows(
+        tmp_path / "homes.csv", [HOME | {"sector": "S1"}, HOME | {"sector": "Retail"}]
+    )
     with pytest.raises(visada.InputError, match=r'line 3.*"Retail".*sector = "" under .point_col'):
         visada.draw_coverage(network(tmp_path), subscribers=homes, report=False)
     network(tmp_path, point_columns={"sector": ""})

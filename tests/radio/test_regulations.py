@@ -224,6 +224,7 @@ def test_a_link_over_its_limit_fails_and_a_search_avoids_that(tmp_path):
 )
 def test_init_drafts_the_regulation_and_the_timing(tmp_path, lat, lon, line):
     row = {"sector": "A", "lat": lat, "lon": lon, "height_m": 30, "frequency_mhz": 5745}
+    row["azimuth_deg"] = 0
     table = write_rows(tmp_path / "own.csv", [row | {"GPS Sync": "Yes", "DL/UL Ratio": "75/25"}])
     assert not visada.init(tmp_path / "draft", table=table).summary["needed"]
     text = (tmp_path / "draft" / "project.toml").read_text()

@@ -1,7 +1,6 @@
 """GIS files, through GDAL. Each feature is read, or named in a warning."""
 
 import dataclasses
-import io
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -33,7 +32,6 @@ from visada.io.features import (
     Features,
     ShapeKinds,
     drawn,
-    features_of_frame,
     kind_words,
     named,
     of_kinds,
@@ -190,15 +188,29 @@ def _skipped_warnings(layer: _Layer, read_count: int) -> Iterator[str]:
 
 def _read_parquet(path: Path) -> Features:
     """Read GeoParquet, for which the GDAL that comes with pyogrio has no driver."""
-    import geopandas  # slow to import
+    import pyarrow as pa  # slow to import
+    from pyarrow.parquet import ParquetFile
 
     try:
-        frame = geopandas.read_parquet(io.BytesIO(read_bytes(path)))
-    except (ValueError, OSError) as error:
+        table = ParquetFile(pa.BufferReader(read_bytes(path))).read()
+        geo = json.loads((table.schema.metadata or {})[b"geo"])
+        columns = {name: table[name].to_pylist() for name in table.column_names}
+        geometries = shapely.from_wkb(columns.pop(geo["primary_column"]), on_invalid="fix")
+        crs = geo["columns"][geo["primary_column"]].get("crs", "OGC:CRS84")
+    except (ValueError, OSError, KeyError, TypeError) as error:
         raise InputError(
-            f"{path}: cannot be read as GeoParquet ({error}). Export it again."
+            f"{path}: cannot be read as GeoParquet with shapes in WKB ({error}). Export it again."
         ) from error
-    return features_of_frame(path, frame)
+    if crs is None:
+        raise InputError(f"{path}: the layer has no CRS. Assign it one, and save it again.")
+    return Features(
+        path=path,
+        geometries=geometries,
+        columns={name: np.fromiter(cells, object) for name, cells in columns.items()},
+        crs=CRS.from_user_input(crs),
+        numbers=np.arange(1, len(table) + 1),
+        datums=np.full(len(table), ""),
+    )
 
 
 def read_features(

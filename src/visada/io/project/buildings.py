@@ -47,6 +47,8 @@ _ABOVE_SEA_WORDS = {"amsl", "asl", "msl", "elevation", "absolute", "abs", "nap",
 _MIN_HOUSES = 4
 _MAX_HOUSE_M = 40.0
 _MAX_SLENDERNESS = 6.0
+_MIN_HOUSE_WIDTH_M = 7.0
+_TALL_MAST_M = 100.0
 _STOREY_WORDS = ("storeys", "stories", "levels", "floors")
 _FEET_AND_INCHES = re.compile(r"(?P<feet>\d+) ?' ?(?P<inches>\d+(\.\d+)?) ?\"")
 _NO_HEIGHT = re.compile(r"\s*(None|nan|0(\.0*)?|-[\d.]*)?\s*")
@@ -122,7 +124,9 @@ def _require_above_ground(
     finding = "is named as a height above the sea" if words_of(column) & _ABOVE_SEA_WORDS else ""
     if not finding and len(heights_m) >= _MIN_HOUSES and heights_m.min() > _MAX_HOUSE_M:
         shapes = in_local_utm(Shapes(features.geometries[has_height], heights_m, features.crs))
-        if np.median(heights_m / np.sqrt(shapely.area(shapes.geometries))) > _MAX_SLENDERNESS:
+        widths_m = np.sqrt(shapely.area(shapes.geometries))
+        may_be_masts = np.median(widths_m) < _MIN_HOUSE_WIDTH_M and heights_m.min() < _TALL_MAST_M
+        if np.median(heights_m / widths_m) > _MAX_SLENDERNESS and not may_be_masts:
             finding = f"makes houses {np.median(heights_m):.0f} m tall"
     if finding:
         raise InputError(

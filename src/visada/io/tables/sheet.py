@@ -430,7 +430,8 @@ class Sheet:
         }
 
     def _describe_column(self, name: str) -> dict[str, str]:
-        description = {"header": self.header(name), "unit": self._placement.units[name]}
+        unit = self._placement.units[name]
+        description = {"header": self.header(name), "unit": "" if unit in MAX_DEGREES else unit}
         for part, position in self._placement.parts.get(name, {}).items():
             description[f"{part}_column"] = self.table.headers[position]
         return description
