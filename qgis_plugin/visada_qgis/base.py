@@ -12,8 +12,10 @@ from qgis.core import (
     QgsProcessingOutputHtml,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
 )
 from qgis.PyQt.QtCore import QThread
 
@@ -25,6 +27,8 @@ WGS84 = "EPSG:4326"
 GOALS = ("bits", "served", "worst", "groups", "links", "service")
 _DIRECTIONS = ("down", "up", "both")
 _THE_PROJECTS = "the project's"
+_RETUNE_PRICE = "What a retuned sector must add to the objective (0: the best plan at any price)"
+_NON_DFS_SHARE = "Share of the sectors that stay off DFS channels, 0 to 1"
 
 
 class _Job(NamedTuple):
@@ -32,6 +36,12 @@ class _Job(NamedTuple):
     source: Path
     """The project or the instance that is run."""
     options: list[object]
+
+
+def project_parameter() -> QgsProcessingParameterFile:
+    return QgsProcessingParameterFile(
+        "PROJECT", "Project file", fileFilter="TOML (*.toml);;All (*)"
+    )
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -78,6 +88,10 @@ class EngineAlgorithm(Algorithm):
         if self.goals:
             self.add_choice("OBJECTIVE", "Objective", [_THE_PROJECTS, *self.goals])
             self.add_choice("DIRECTION", "Direction that counts", [_THE_PROJECTS, *_DIRECTIONS])
+            self.add_number("RETUNE_PRICE", _RETUNE_PRICE, None, advanced=True)
+        if self._chooses_widths:
+            self.add_text("WIDTHS_MHZ", "Widths to choose from (MHz), such as 20,40,80", True)
+            self.add_number("NON_DFS_SHARE", _NON_DFS_SHARE, None, advanced=True)
         if self._searches:
             self.add_number("SEED", "Seed", 0, whole=True, advanced=True)
             self.add_number(
@@ -109,6 +123,10 @@ class EngineAlgorithm(Algorithm):
     def add_choice(self, name: str, label: str, choices: list[str], advanced: bool = False) -> None:
         """Add a list to choose from, whose first entry is the default."""
         self.add(QgsProcessingParameterEnum(name, label, choices, defaultValue=0), advanced)
+
+    def add_text(self, name: str, label: str, advanced: bool = False) -> None:
+        """Add a text that may be left blank."""
+        self.add(QgsProcessingParameterString(name, label, optional=True), advanced)
 
     def add(self, parameter: Any, advanced: bool = False) -> None:
         if advanced:
@@ -201,6 +219,10 @@ class EngineAlgorithm(Algorithm):
         if self.goals:
             options += self.choice_option(parameters, "OBJECTIVE", context)
             options += self.choice_option(parameters, "DIRECTION", context)
+            options += self.number_option(parameters, "RETUNE_PRICE", context)
+        if self._chooses_widths:
+            options += self.text_option(parameters, "WIDTHS_MHZ", context)
+            options += self.number_option(parameters, "NON_DFS_SHARE", context)
         if self._searches:
             options += self.number_option(parameters, "SEED", context)
             options += self.number_option(parameters, "SECONDS", context)
@@ -218,6 +240,10 @@ class EngineAlgorithm(Algorithm):
     @property
     def _searches(self) -> bool:
         return self.command in ("plan", "assign", "tune", "solve")
+
+    @property
+    def _chooses_widths(self) -> bool:
+        return self.command in ("plan", "assign")
 
     @property
     def _maps_a_network(self) -> bool:

@@ -6,7 +6,7 @@ import json
 import os
 import re
 import shutil
-import subprocess
+import subprocess  # nosec B404
 import tempfile
 import threading
 import time
@@ -68,8 +68,13 @@ def run_engine(arguments: Sequence[object], feedback: Any, **variables: str) -> 
     return summary
 
 
-def run_program(command: Sequence[object], feedback: Any, **variables: str) -> str:
-    """Run a program to its end, and return its standard output."""
+def run_program(
+    command: Sequence[object], feedback: Any, *, log_output: bool = False, **variables: str
+) -> str:
+    """Run a program to its end, and return its standard output.
+
+    With `log_output`, that output also goes to the log, even if the program fails.
+    """
     with tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace") as output:
         streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": subprocess.PIPE}
         with start(command, variables, **streams) as process:
@@ -79,6 +84,8 @@ def run_program(command: Sequence[object], feedback: Any, **variables: str) -> s
         printed = output.read()
     if feedback.isCanceled():
         raise QgsProcessingException("Cancelled.")
+    if log_output and printed:
+        feedback.pushInfo(printed)
     if process.returncode:
         raise QgsProcessingException(
             error_text or f"{command[0]} ended with status {process.returncode}. {printed}"
@@ -89,12 +96,16 @@ def run_program(command: Sequence[object], feedback: Any, **variables: str) -> s
 def start(
     command: Sequence[object], variables: dict[str, str], **streams: Any
 ) -> subprocess.Popen[str]:
-    """Start a program. QGIS's own Python and GDAL are hidden from it."""
+    """Start a program. QGIS's own Python and GDAL are hidden from it.
+
+    The program is the engine, or the Python that installs it. Its arguments go as a list, with no
+    shell. Bandit flags every such call, so this one is marked as reviewed.
+    """
     environment = {
         name: value for name, value in os.environ.items() if not _QGIS_VARIABLE.match(name)
     }
     try:
-        return subprocess.Popen(
+        return subprocess.Popen(  # nosec B603
             list(map(str, command)),
             **streams,
             encoding="utf-8",

@@ -11,11 +11,10 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterFile,
     QgsProcessingParameterPoint,
-    QgsProcessingParameterString,
 )
 
 from . import compat
-from .base import GOALS, WGS84, EngineAlgorithm
+from .base import GOALS, WGS84, EngineAlgorithm, project_parameter
 
 _OBJECTIVES = ("channels", "span", "cost")
 
@@ -30,11 +29,7 @@ class OnProject(EngineAlgorithm):
         return "project"
 
     def add_inputs(self) -> None:
-        self.add(
-            QgsProcessingParameterFile(
-                "PROJECT", "Project file", fileFilter="TOML (*.toml);;All (*)"
-            )
-        )
+        self.add(project_parameter())
 
     def arguments(self, parameters: dict[str, Any], context: Any, folder: Path) -> list[object]:
         return [self.file(parameters, "PROJECT", context)]
@@ -90,10 +85,8 @@ class ProfileProject(OnProject):
     def add_inputs(self) -> None:
         super().add_inputs()
         self.add(QgsProcessingParameterPoint("POINT", "Subscriber's place"))
-        self.add(
-            QgsProcessingParameterString("SECTOR", "Sector (blank: the best server)", optional=True)
-        )
-        self.add(QgsProcessingParameterString("BAND", "Band (blank: the best)", optional=True))
+        self.add_text("SECTOR", "Sector (blank: the best server)")
+        self.add_text("BAND", "Band (blank: the best)")
         self.add(
             QgsProcessingParameterFile(
                 "TABLE", "Plan, in place of the project's table", optional=True

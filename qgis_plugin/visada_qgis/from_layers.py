@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
-    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterMapLayer,
     QgsProcessingParameterString,
 )
 
@@ -40,6 +42,53 @@ class _FormChoice(NamedTuple):
     advanced: bool = False
 
 
+class _FormLayer(NamedTuple):
+    """A layer in the form, and the key that names its file in the project."""
+
+    name: str
+    key: str
+    label: str
+    takes_lidar: bool = False
+    advanced: bool = False
+    downloads: dict[str, str] | None = None
+    """The label of each source that the engine can download for this key, by its name."""
+
+    @property
+    def download(self) -> _FormChoice | None:
+        if not self.downloads:
+            return None
+        labels = {None: "Nothing", **self.downloads}
+        label = f"{self.label}: download"
+        return _FormChoice(f"{self.name}_DOWNLOAD", self.key, label, labels, self.advanced)
+
+
+_LAYERS = (
+    _FormLayer(
+        "DEM",
+        "terrain.dem",
+        "Terrain",
+        takes_lidar=True,
+        downloads={"copernicus": "Copernicus (30 m)", "3dep": "USGS 3DEP (10 m, United States)"},
+    ),
+    _FormLayer(
+        "LAND_COVER", "land_cover.map", "Land cover", downloads={"worldcover": "WorldCover"}
+    ),
+    _FormLayer(
+        "SURFACE",
+        "terrain.surface",
+        "Roofs and trees above sea level",
+        takes_lidar=True,
+        advanced=True,
+    ),
+    _FormLayer("CLUTTER", "terrain.clutter", "Building heights above ground", advanced=True),
+    _FormLayer(
+        "VEGETATION",
+        "terrain.vegetation",
+        "Tree heights above ground",
+        advanced=True,
+        downloads={"meta-canopy": "Meta and WRI's canopy heights"},
+    ),
+)
 _FIELDS = {
     "sector": "sector name",
     "site": "site name",
@@ -78,12 +127,31 @@ _FORM = (
     _FormNumber(
         "RAIN_MM_H",
         "climate.rain_mm_h",
-        "Rain rate for 0.01 % of the year (mm/h; blank: none)",
+        "Rain rate for 0.01 % of the year (mm/h; blank: from the ITU's map)",
     ),
 )
 _UNITS = {None: "As the file says", "m": "Metres", "ft": "Feet", "us-ft": "US survey feet"}
 _FOOTINGS = {None: "The ground", "roof": "The roofs"}
+_LEGENDS = {
+    None: "Not stated",
+    "worldcover": "WorldCover",
+    "corine": "CORINE",
+    "nlcd": "NLCD",
+    "esri": "Esri",
+}
+_LAND = {
+    None: "Not stated (suburban)",
+    "open": "Open",
+    "suburban": "Suburban",
+    "urban": "Urban",
+    "dense-urban": "Dense urban",
+    "forest": "Forest",
+}
+_REGULATIONS = {None: "Not stated", "FCC": "FCC", "ETSI": "ETSI", "none": "No limits"}
 _CHOICES = (
+    _FormChoice("REGULATION", "regulation", "Regulation", _REGULATIONS),
+    _FormChoice("LEGEND", "land_cover.legend", "Legend of the land cover layer", _LEGENDS),
+    _FormChoice("LAND", "land_cover.default", "Land that no map of land cover describes", _LAND),
     _FormChoice("DEM_UNIT", "terrain.dem_unit", "Unit of the terrain's heights", _UNITS),
     _FormChoice(
         "MISSING",
@@ -95,6 +163,7 @@ _CHOICES = (
     _FormChoice("MASTS_ON", "terrain.masts_on", "Masts stand on", _FOOTINGS, True),
 )
 _MORE_KEYS = "More keys of the project, one a line, such as: area.serve_water = true"
+_TERRAIN_KEY = re.compile(r"terrain\.(dem|flat_m)\b")
 _HEADING = "# Written by the Visada plugin, and written again by its next run into this folder.\n"
 
 
@@ -115,7 +184,8 @@ class OnLayers(EngineAlgorithm):
         )
 
     def add_inputs(self) -> None:
-        self.add(QgsProcessingParameterRasterLayer("DEM", "Terrain"))
+        for entry in _LAYERS:
+            self._add_layer(entry)
         self.add(QgsProcessingParameterFeatureSource("SECTORS", "Sectors", [compat.POINTS]))
         for column, label in _FIELDS.items():
             field = QgsProcessingParameterField(
@@ -126,12 +196,10 @@ class OnLayers(EngineAlgorithm):
             self.add_number(
                 number.name, number.label, number.default, whole=number.name == "CHANNELS"
             )
+        self.add_text("RADIO", "Radio, such as 802.11ac or lte (blank: by the band)")
         for choice in _CHOICES:
-            self.add_choice(choice.name, choice.label, [*choice.labels.values()], choice.advanced)
-        clutter = QgsProcessingParameterRasterLayer(
-            "CLUTTER", "Building heights above ground", optional=True
-        )
-        self.add(clutter, advanced=True)
+            self._add_list(choice)
+        self.add(QgsProcessingParameterFile("CUSTOMERS", "Table of customers", optional=True))
         more = QgsProcessingParameterString("MORE_KEYS", _MORE_KEYS, multiLine=True, optional=True)
         self.add(more, advanced=True)
 
@@ -147,7 +215,11 @@ class OnLayers(EngineAlgorithm):
 
         sectors = self.parameterAsSource(parameters, "SECTORS", context)
         keys: dict[str, object] = {"name": sectors.sourceName(), "sectors": table.name}
-        keys |= self._terrain_keys(parameters, context)
+        keys |= self._layer_keys(parameters, context)
+        keys |= {choice.key: self._chosen(parameters, choice, context) for choice in _CHOICES}
+        keys["radio"] = self.parameterAsString(parameters, "RADIO", context).strip() or None
+        if self.parameterAsFile(parameters, "CUSTOMERS", context):
+            keys["customers"] = self.file(parameters, "CUSTOMERS", context).as_posix()
         keys |= {number.key: self.number(parameters, number.name, context) for number in _FORM}
         if not sectors.sourceCrs().isValid():
             raise QgsProcessingException("The sector layer has no CRS. Assign it one.")
@@ -158,6 +230,8 @@ class OnLayers(EngineAlgorithm):
         rows, columns = layer_table(sectors, chosen, context)
         keys |= {f"columns.{column}": header for column, header in columns.items()}
         more_keys = self.parameterAsString(parameters, "MORE_KEYS", context)
+        if "terrain.dem" not in keys and not _TERRAIN_KEY.search(more_keys):
+            raise QgsProcessingException("There is no terrain. Choose a layer, or a download.")
 
         project.parent.mkdir(parents=True, exist_ok=True)
         project.write_text(_HEADING + _toml(keys, more_keys), encoding="utf-8")
@@ -173,22 +247,33 @@ class OnLayers(EngineAlgorithm):
         except QgsProcessingException as error:
             raise QgsProcessingException(_with_form_labels(str(error))) from error
 
-    def _terrain_keys(self, parameters: dict[str, Any], context: Any) -> dict[str, object]:
+    def _add_layer(self, entry: _FormLayer) -> None:
+        kinds = [compat.RASTERS, compat.POINT_CLOUDS] if entry.takes_lidar else [compat.RASTERS]
+        label = f"{entry.label} (a raster or a point cloud)" if entry.takes_lidar else entry.label
+        layer = QgsProcessingParameterMapLayer(entry.name, label, optional=True, types=kinds)
+        self.add(layer, entry.advanced)
+        if entry.download:
+            self._add_list(entry.download)
+
+    def _add_list(self, choice: _FormChoice) -> None:
+        self.add_choice(choice.name, choice.label, [*choice.labels.values()], choice.advanced)
+
+    def _chosen(self, parameters: dict[str, Any], choice: _FormChoice, context: Any) -> Any:
+        return list(choice.labels)[self.parameterAsEnum(parameters, choice.name, context)]
+
+    def _layer_keys(self, parameters: dict[str, Any], context: Any) -> dict[str, object]:
+        """Return each key's sources: the layer's file, and then a download for what it lacks."""
         keys: dict[str, object] = {}
-        for name in ("DEM", "CLUTTER"):
-            layer = self.parameterAsRasterLayer(parameters, name, context)
-            if not layer:
-                continue
-            path = Path(layer.source())
-            if not path.exists():
-                raise QgsProcessingException(
-                    f"{layer.name()} is not a file. Export it as a GeoTIFF."
-                )
-            keys[f"terrain.{name.lower()}"] = path.resolve().as_posix()
-            keys.setdefault("terrain.crs", _definition(layer.crs()))
-        for choice in _CHOICES:
-            index = self.parameterAsEnum(parameters, choice.name, context)
-            keys[choice.key] = list(choice.labels)[index]
+        for entry in _LAYERS:
+            sources = []
+            if layer := self.parameterAsLayer(parameters, entry.name, context):
+                sources.append(_local_file(layer))
+                if entry.key.startswith("terrain."):
+                    keys.setdefault("terrain.crs", _definition(layer.crs()))
+            if entry.download and (download := self._chosen(parameters, entry.download, context)):
+                sources.append(download)
+            if sources:
+                keys[entry.key] = sources if len(sources) > 1 else sources[0]
         return keys
 
 
@@ -222,12 +307,22 @@ def _field_parameter(column: str) -> str:
     return f"{column.upper()}_FIELD"
 
 
+def _local_file(layer: Any) -> str:
+    path = Path(layer.source())
+    if not path.exists():
+        raise QgsProcessingException(
+            f"{layer.name()} is not a file. Export it as a GeoTIFF, or a point cloud as LAZ."
+        )
+    return path.resolve().as_posix()
+
+
 def _with_form_labels(message: str) -> str:
     """Return the engine's message, and where the form has each key that it names."""
     lines = [message]
-    for entry in (*_FORM, *_CHOICES):
-        table, key = entry.key.split(".")
-        if entry.key in message or (f"[{table}]" in message and f"{key} =" in message):
+    for entry in (*_LAYERS, *_FORM, *_CHOICES):
+        table, _, key = entry.key.rpartition(".")
+        is_named = re.search(rf"\b{re.escape(entry.key)}\b", message)
+        if is_named or (f"[{table}]" in message and f"{key} =" in message):
             lines.append(f'In this form, {key} is "{entry.label}".')
     return "\n".join(lines)
 
@@ -242,7 +337,7 @@ def _definition(crs: Any) -> str | None:
 def _toml(keys: dict[str, object], more_keys: str) -> str:
     """Return a line for each key that has a value, and then the user's own, which overrule them.
 
-    TOML reads JSON's strings and numbers.
+    TOML reads JSON's strings, numbers and lists.
     """
     overruled = {line.partition("=")[0].strip() for line in more_keys.splitlines()}
     lines = [

@@ -60,7 +60,7 @@ class InstallEngine(Algorithm):
         self._program = shutil.which("visada", path=str(programs))
         if not self._program:
             raise QgsProcessingException(f"{source} is not Visada. Check the source.")
-        feedback.pushInfo(run_program([self._program, "--version"], feedback))
+        run_program([self._program, "--version"], feedback, log_output=True)
         return {"ENGINE": self._program}
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Put a run's results into the open project, grouped, ordered and styled as in network.qgs.
 
+No layer or table is named here: network.qgs lists the layers, and the folder's manifest the tables.
 All of this belongs on the main thread.
 """
 
@@ -10,9 +11,11 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingException, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsProviderRegistry, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtXml import QDomDocument
+
+from .tables import open_table
 
 _SCOPE = "visada"
 _FOLDER_PROPERTY = "visada/folder"
@@ -34,7 +37,8 @@ def recall_project(qgis_project: Any) -> tuple[str, str]:
 
 
 def file_of(layer: Any) -> Path:
-    return Path(layer.source().partition("|")[0])
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return Path(parts.get("path") or layer.source().partition("|")[0])
 
 
 def release_results(qgis_project: Any, folder: Path) -> bool:
@@ -42,9 +46,12 @@ def release_results(qgis_project: Any, folder: Path) -> bool:
 
     Return whether there were any.
     """
-    files = _result_files(folder)
+    files = {path.resolve() for path in _result_files(folder, ".tif", ".gpkg")}
     layers = [
-        layer for layer in qgis_project.mapLayers().values() if file_of(layer).resolve() in files
+        layer
+        for layer in qgis_project.mapLayers().values()
+        if file_of(layer).resolve() in files
+        or layer.customProperty(_FOLDER_PROPERTY) == str(folder)
     ]
     for layer in layers:
         if isinstance(layer, QgsVectorLayer) and layer.isModified():
@@ -62,18 +69,23 @@ def release_results(qgis_project: Any, folder: Path) -> bool:
 def load_results(
     qgis_project: Any, folder: Path, *, position: int = 0, without: Collection[str] = ()
 ) -> None:
-    """Add a folder's layers as one group, in place of those of an earlier run into that folder.
+    """Add a folder's layers and tables as one group, in place of an earlier run's from there.
 
     `without` names the groups or layers to leave out. The layers find their styles beside their
     files.
     """
     release_results(qgis_project, folder)
-    if not (folder / _QGIS_PROJECT).exists():
+    has_layers = (folder / _QGIS_PROJECT).exists()
+    tables = _result_files(folder, ".csv")
+    if not (has_layers or tables):
         return
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    results = qgis_project.layerTreeRoot().insertGroup(position, summary["name"])
+    results = qgis_project.layerTreeRoot().insertGroup(position, summary.get("name", folder.name))
     results.setCustomProperty(_FOLDER_PROPERTY, str(folder))
-    _add_layers(qgis_project, results, folder, without)
+    if has_layers:
+        _add_layers(qgis_project, results, folder, without)
+    if tables:
+        _add_tables(qgis_project, results.addGroup("Tables"), folder, tables)
     for band_project in sorted(folder.glob(f"bands/*/{_QGIS_PROJECT}"), reverse=True):
         band = results.insertGroup(1, f"Band {band_project.parent.name}")
         _add_layers(qgis_project, band, band_project.parent, without=("Network", "Background"))
@@ -100,13 +112,13 @@ class _Reloader(QObject):
 RELOADER = _Reloader()
 
 
-def _result_files(folder: Path) -> set[Path]:
-    """Return the maps and GeoPackages that the engine has written. The user's own are not."""
+def _result_files(folder: Path, *suffixes: str) -> list[Path]:
+    """Return the files of some kinds that the engine has written, and none of the user's own."""
     try:
         names = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
     except (OSError, ValueError):
-        return set()
-    return {(folder / name).resolve() for name in names if name.endswith((".tif", ".gpkg"))}
+        return []
+    return [folder / name for name in names if name.endswith(suffixes)]
 
 
 def _dissolve(qgis_project: Any, group: Any, folder: Path) -> None:
@@ -136,6 +148,14 @@ def _add_layers(qgis_project: Any, parent: Any, folder: Path, without: Collectio
         node.setItemVisibilityChecked(entry.attribute("checked") == "Qt::Checked")
         node.setExpanded(True)  # the panel folds a long legend only when this changes
         node.setExpanded(entry.attribute("expanded") == "1")
+
+
+def _add_tables(qgis_project: Any, group: Any, folder: Path, paths: list[Path]) -> None:
+    for path in filter(Path.exists, paths):
+        table = open_table(path, path.relative_to(folder).as_posix())
+        table.setCustomProperty(_FOLDER_PROPERTY, str(folder))
+        qgis_project.addMapLayer(table, addToLegend=False)
+        group.addLayer(table)
 
 
 def _open_layer(entry: Any, folder: Path) -> Any:

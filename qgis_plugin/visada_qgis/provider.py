@@ -8,7 +8,7 @@ from processing.core.ProcessingConfig import ProcessingConfig, Setting
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .draft import InitProject
+from .draft import CheckProject, InitProject
 from .engine import SETTING
 from .from_files import (
     AssignProject,
@@ -24,6 +24,7 @@ from .studies import STUDIES
 
 ALGORITHMS = (
     InitProject,
+    CheckProject,
     PlanProject,
     CoverageProject,
     AssignProject,

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterFile,
-    QgsProcessingParameterString,
 )
 
 from .from_files import OnProject
@@ -18,7 +17,6 @@ class Option(NamedTuple):
     name: str
     """The parameter's name, which also names the command's option."""
     label: str
-    optional: bool = True
 
 
 class Study(OnProject):
@@ -38,9 +36,9 @@ class Study(OnProject):
     def add_inputs(self) -> None:
         super().add_inputs()
         for file in self.files:
-            self.add(QgsProcessingParameterFile(file.name, file.label, optional=file.optional))
+            self.add(QgsProcessingParameterFile(file.name, file.label, optional=True))
         for text in self.texts:
-            self.add(QgsProcessingParameterString(text.name, text.label, optional=True))
+            self.add_text(text.name, text.label)
         for number in self.numbers:
             self.add_number(number.name, number.label, default=None)
         for switch in self.switches:
@@ -93,14 +91,18 @@ class Cell(Study):
 
 
 class Sites(Study):
-    """Chooses the sites that serve a share of the demand."""
+    """Chooses where to build next, and in which order, for a share of the demand or a budget."""
 
     identity = "sites_project"
     title = "Choose sites"
     command = "sites"
-    texts = (_BAND,)
+    texts = (_BAND, Option("HEIGHTS_M", "Mast heights to try (m), such as 20,30,45"))
     files = (Option("CANDIDATES", "Candidates (blank: the sector table's sites)"),)
-    numbers = (Option("TARGET", "Share to serve, 0 to 1"), Option("COUNT", "Or a number of sites"))
+    numbers = (
+        Option("TARGET", "Share to serve, 0 to 1"),
+        Option("COUNT", "Or a number of new sites"),
+        Option("BUDGET", "Or the most that they may cost"),
+    )
     switches = (Option("FIND", "Find candidates on hilltops and roofs"),)
 
 
@@ -132,8 +134,12 @@ class Calibrate(Study):
     identity = "calibrate_project"
     title = "Calibrate with measurements"
     command = "calibrate"
-    files = (Option("SURVEY", "Measured levels or path losses", optional=False), _PLAN)
+    files = (
+        Option("SURVEY", "Measured levels or path losses (blank: the customers' levels)"),
+        _PLAN,
+    )
     numbers = (Option("NOISE_FLOOR_DBM", "Weakest level that the receiver reports (dBm)"),)
+    switches = (Option("ACCEPT", "Accept a fit that looks absurd"),)
 
 
 class Tune(Study):

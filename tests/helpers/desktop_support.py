@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from buckets import VARIABLES
 from support import ROOT
 
 ENGINE = str(Path(sys.executable).with_name("visada"))
@@ -34,6 +35,7 @@ def environment(folder, **more):
         "SCENE": str(folder),
     }
     engine = {"VISADA_CACHE_DIR": str(folder / "cache"), "VISADA_ENGINE": ENGINE}
+    engine |= dict.fromkeys(VARIABLES.values(), "nowhere")  # so that no run reaches a real bucket
     return system | engine | {"PYTHONPATH": f"{folder / 'poison'}:{INSIDE}"} | more
 
 

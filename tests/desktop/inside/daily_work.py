@@ -3,11 +3,9 @@
 import os
 
 import qgis.utils
-from qgis import processing
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
-    QgsProcessingException,
     QgsProcessingFeedback,
     QgsRasterLayer,
     QgsSettings,
@@ -16,19 +14,10 @@ from qgis.PyQt.QtCore import QEvent, QPointF, Qt
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtWidgets import QPushButton
 
-from scene import FACTS, HERE, PROJECT, click, layers, on_canvas, play, plugin, wait
+from scene import FACTS, HERE, PROJECT, click, layers, on_canvas, play, plugin, run, wait
 
 MAST = (34.1, -118.3)
 ON_THE_EAST = (34.1, -118.295)
-
-
-def run(algorithm, output, feedback=None, **parameters):
-    """Return the text of the error, if there is one."""
-    parameters["OUTPUT"] = str(HERE / output)
-    try:
-        processing.run(f"visada:{algorithm}", parameters, feedback=feedback)
-    except QgsProcessingException as error:
-        return str(error)
 
 
 def installing():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pyplugin_installer
 import qgis.utils
+from qgis import processing
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
@@ -16,6 +17,7 @@ from qgis.core import (
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsPointXY,
+    QgsProcessingException,
     QgsProject,
     QgsVectorLayer,
 )
@@ -32,6 +34,15 @@ def wait(until, seconds=300):
     while not until() and time.monotonic() < end:
         QgsApplication.processEvents()
         time.sleep(0.02)
+
+
+def run(algorithm, output, feedback=None, **parameters):
+    """Return the text of the error, if there is one."""
+    parameters["OUTPUT"] = str(HERE / output)
+    try:
+        processing.run(f"visada:{algorithm}", parameters, feedback=feedback)
+    except QgsProcessingException as error:
+        return str(error)
 
 
 def describe(layer):
