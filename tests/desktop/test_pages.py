@@ -15,7 +15,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 import visada
 
 from pencil_network import network
-from support import Map, landscape, moved, write_rows
+from support import ROOT, Map, landscape, moved, write_rows
 
 pytestmark = pytest.mark.desktop
 AWKWARD = '</script><img src=x onerror="document.title=1">'
@@ -48,6 +48,7 @@ def result(tmp_path_factory):
 
 def visit(browser, path):
     """Open a page, and hold that it asks for nothing else and has no error."""
+    browser.get("about:blank")  # or else only the address's fragment may change
     browser.get_log("performance")
     browser.get(path.as_uri())
     if path.name == "map.html":
@@ -132,5 +133,153 @@ def test_an_address_shows_its_own_row(browser, result, tmp_path):
     WebDriverWait(browser, 30).until_not(
         lambda _: browser.find_elements("css selector", ".leaflet-pan-anim")
     )
-    assert clicked(browser, 0, 0)["name"] == AWKWARD
+    assert clicked(browser, 0, 0)["Bearing"] == "90.0° true"
+    assert text_of(browser, "#answer h3") == AWKWARD
     assert browser.title.endswith("Visada")
+    typed(browser, "{lat:.6f}, {lon:.6f}".format(**moved(0, 400)))
+    assert text_of(browser, ".verdict") == "Qualifies"  # so the coverage is under the addresses
+    assert typed(browser, "ONERROR=") == {}  # the site, the sector and the address
+    assert len(browser.find_elements("css selector", ".match")) == 3
+
+
+def text_of(browser, selector):
+    return browser.find_element("css selector", selector).text
+
+
+def is_on_screen(browser, name):
+    """Return whether the middle of an element can be seen."""
+    return browser.execute_script(
+        """const shown = document.getElementById(arguments[0]);
+        const { x, y, width, height } = shown.getBoundingClientRect();
+        return shown.contains(document.elementFromPoint(x + width / 2, y + height / 2))""",
+        name,
+    )
+
+
+@pytest.fixture(params=[(1200, 700), (390, 760)], ids=["desktop", "phone"])
+def screen(browser, request):
+    width, height = request.param
+    size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 700}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    yield browser
+    browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
+@pytest.fixture(scope="module")
+def selling(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("selling")
+    dem = landscape(folder / "dem.tif", lambda east, north: 200 + 0.05 * east)
+    write_rows(folder / "homes.csv", [moved(0, 500)])
+    tables = {
+        "terrain": {"dem": dem},
+        "area": {"resolution_m": 30, "crs": "EPSG:2230", "demand": "homes.csv"},
+        "tier": [{"name": "Home 10", "down_mbit_s": 10}],
+    }
+    return visada.draw_coverage(network(folder, [{"site": "Hill"}], **tables))
+
+
+def test_the_answer_comes_first_and_aims_as_the_profile_does(screen, selling, tmp_path):
+    visit(screen, selling.folder / "map.html")
+    home = moved(237, 800)
+    rows = typed(screen, "{lat:.6f}, {lon:.6f}".format(**home))
+    end = visada.profile(selling.folder.parent, tmp_path, to=(home["lat"], home["lon"])).summary[
+        "to"
+    ]
+    assert text_of(screen, ".verdict") == "Qualifies for Home 10 (10 Mbit/s down)"
+    assert list(rows.items())[:2] == [("Site", "Hill (S1)"), ("Distance", "0.80 km")]
+    assert float(rows["Bearing"].removesuffix("° true")) == pytest.approx(
+        end["azimuth_deg"], abs=0.1
+    )
+    assert float(rows["Elevation"].rstrip("°")) == pytest.approx(end["elevation_deg"], abs=0.2)
+    assert screen.execute_script("return marks.getLayers().length") == 2  # the place and the line
+    assert all(is_on_screen(screen, name) for name in ("close", "maps", "key"))
+    screen.find_element("id", "close").click()
+    assert not screen.find_element("id", "sheet").is_displayed()
+
+
+def test_a_tap_is_answered_when_the_panel_is_scrolled(screen, selling):
+    visit(screen, selling.folder / "map.html")
+    screen.execute_script("document.querySelector('aside').scrollTop = 9999")
+    assert "Bearing" in clicked(screen, -80, -60)
+    assert is_on_screen(screen, "close")
+
+
+def test_the_page_states_the_service_and_has_legends(browser, selling):
+    visit(browser, selling.folder / "map.html")
+    assert text_of(browser, "#service").startswith("Service: 10 Mbit/s down, with 50 % confidence.")
+    assert "Channel 1, 5500 MHz" in text_of(browser, "#layers")
+    Select(browser.find_element("id", "maps")).select_by_visible_text("Why there is no service")
+    WebDriverWait(browser, 30).until(lambda _: "out of range" in text_of(browser, "#key"))
+    served, beyond, *_ = browser.find_elements("css selector", "#key i")
+    assert served.get_attribute("style") != beyond.get_attribute("style")
+    assert typed(browser, "s1")["Load"].endswith("% of its airtime")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "34°10'12\"N 118°14'24\"W",
+        "34° 10′ 12″ N, 118° 14′ 24″ W",
+        "34°10'12\" -118°14'24\"",
+        "(34.17, -118.24)",
+        "34.17,-118.24",
+        "34,17; −118,24",
+        "N34.17 W118.24",
+        "118.24W 34.17N",
+        "N 34 10.2 W 118 14.4",
+        "34.17, 118.24",
+    ],
+)
+def test_positions_are_read_as_people_type_them(browser, result, text):
+    visit(browser, result.folder / "map.html")
+    read = "placeOnMap(parsePosition(arguments[0]), L.latLngBounds([34, -118], [34.3, -118.4]))"
+    assert (
+        browser.execute_script(f"return positionText({read}.place)", text) == "34.17000, -118.24000"
+    )
+
+
+def test_the_view_and_the_point_are_in_the_address(browser, selling):
+    visit(browser, selling.folder / "map.html")
+    Select(browser.find_element("id", "maps")).select_by_visible_text("Level")
+    browser.execute_script("map.setZoom(16, { animate: false })")
+    rows = clicked(browser, -250, 200)
+    address = browser.current_url
+    browser.get("about:blank")
+    browser.get(address)
+    WebDriverWait(browser, 30).until(lambda _: rows["Bearing"] in text_of(browser, "#answer"))
+    assert browser.execute_script("return map.getZoom()") == 16
+    assert "dBm" in text_of(browser, "#key")
+
+
+def test_a_site_is_clickable_after_its_sectors_are_toggled(browser, selling):
+    visit(browser, selling.folder / "map.html")
+    for _ in range(2):
+        browser.find_element("xpath", "//label[contains(., 'Sectors')]/input").click()
+    clicked(browser, 0, 0)
+    assert text_of(browser, "#answer h3") == "Hill"
+
+
+def test_the_page_says_why_street_tiles_are_missing(browser, selling):
+    visit(browser, selling.folder / "map.html")
+    browser.execute_script("ONLINE_BACKGROUNDS.streets[0] = 'data:,'")  # so that no host is called
+    Select(browser.find_element("id", "background")).select_by_value("streets")
+    WebDriverWait(browser, 30).until(lambda _: "opened from a file" in text_of(browser, "#refused"))
+
+
+def test_a_link_shows_its_verdict_first_and_its_table_fits_a4(browser, tmp_path):
+    links = visada.links(ROOT / "examples/backhaul", tmp_path)
+    visit(browser, links.folder / "map.html")
+    rows = typed(browser, "Village-Knoll")
+    assert text_of(browser, ".verdict") == "Verdict: pass"
+    assert rows["Length"] == "4.239 km"
+    assert len([name for name in rows if name]) < 10
+
+    visit(browser, links.folder / "report.html")
+    target = browser.find_element("link text", "Village-Knoll").get_attribute("hash")
+    assert text_of(browser, f"{target} h2") == "Village-Knoll: pass"
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    browser.execute_script("document.body.style.width = '182mm'")  # A4, less its margins
+    widths = "return [...document.querySelectorAll('table')].map(each => each.offsetWidth)"
+    widest = max(browser.execute_script(widths))
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+    assert widest <= 182 / 25.4 * 96 + 1

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import subprocess
+import sys
 import zipfile
 
 import geopandas
@@ -165,3 +167,12 @@ def test_a_format_that_is_not_read_is_named(tmp_path, name, content, finding):
         (tmp_path / name).write_text(content)
     with pytest.raises(visada.InputError, match=finding):
         visada.init(tmp_path / "mine", table=tmp_path / name)
+
+
+def test_geoparquet_is_read_on_the_command_line(tmp_path):
+    frame = geopandas.GeoDataFrame({"height": [9.0] * 4}, geometry=HOUSES, crs=4326)
+    frame.to_crs(UTM).to_parquet(tmp_path / "a.parquet")
+    project(tmp_path, terrain={"footprints": "a.parquet"}, area={"range_km": 0.4})
+    command = [sys.executable, "-m", "visada", "coverage", tmp_path, "-o", tmp_path / "out"]
+    subprocess.run([*command, "--maps", "level", "--no-report"], check=True)
+    assert [row["roof_m"] for row in read_rows(tmp_path / "out/buildings.csv")] == ["9"] * 4

@@ -3,9 +3,12 @@
 import gc
 import io
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from visada.cli import (
     project,
@@ -14,30 +17,44 @@ from visada.cli import (
 )
 from visada.version import __version__
 
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Everyday": [project.init, project.check, sectors.plan, sectors.coverage, sectors.profile],
+    "Improving a network": [
+        sectors.assign,
+        sectors.tune,
+        sectors.compare,
+        sectors.calibrate,
+        studies.sites,
+    ],
+    "Other studies": [
+        studies.links,
+        studies.groups,
+        studies.cell,
+        studies.coexist,
+        studies.satellites,
+        studies.solve,
+    ],
+}
+
+
+class _GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, commands in _COMMANDS.items():
+            names = [command.__name__ for command in commands]
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name, self.commands[name].get_short_help_str(200)) for name in names]
+                )
+
+
 app = typer.Typer(
+    cls=_GroupedHelp,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (
-    project.init,
-    sectors.plan,
-    sectors.coverage,
-    sectors.compare,
-    sectors.assign,
-    sectors.tune,
-    sectors.profile,
-    sectors.calibrate,
-    studies.groups,
-    studies.links,
-    studies.cell,
-    studies.sites,
-    studies.coexist,
-    studies.satellites,
-    project.check,
-    studies.solve,
-):
+for _command in chain.from_iterable(_COMMANDS.values()):
     app.command()(_command)
 app.command(hidden=True)(project.session)
 

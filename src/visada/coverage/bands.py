@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from visada.coverage.area import ServiceArea
 from visada.coverage.downlink import ActivePlan
 from visada.coverage.map_specs import MapSpec, Served
-from visada.coverage.maps import Pixels, Tally, paint_block, serve_block
+from visada.coverage.maps import Pixels, Tally, paint_block, serve_block, served_beyond_range
 from visada.coverage.quality import Quality, RainQuality
 from visada.coverage.scenario import Scenario
-from visada.coverage.servers import BestServer
+from visada.coverage.servers import BestServer, BeyondRange
 from visada.coverage.service import ServiceSteps
 from visada.coverage.tracers import CellTracer
 from visada.propagation.checks import Floats
@@ -109,11 +109,20 @@ def draw_best_block(
     assert isinstance(joint, JointScenario)
     cells_by_band = []
     by_band = []
+    tiers = []
+    whole = area.block(window)
+    beyond = BeyondRange.none(window.size)
     for band in bands:
         block = band.area.block(window)
         has_server, served = serve_block(band.area, band.tracer, band.active, block, with_rain=True)
         cells_by_band.append(block.cells[has_server])
         by_band.append(_renumbered(joint, served))
+        tiers.append(served.tier)
+        found = served_beyond_range(band.area, band.tracer, block, has_server, served)
+        for flags, in_band in zip(beyond, found, strict=True):
+            flags[block.cells] |= in_band
+        untraced = np.setdiff1d(whole.cells, block.cells, assume_unique=True)
+        beyond.suffices[untraced] |= _within_budget(band.area, window, untraced)
 
     cells = np.concatenate(cells_by_band)
     quality = _joined([each.quality for each in by_band])
@@ -121,8 +130,20 @@ def draw_best_block(
     winners = best_of_each(cells, band_ranking_keys(steps, quality))
     best = BestServer._make(map(np.concatenate, zip(*(each.best for each in by_band), strict=True)))
     served = Served(joint, best.take(winners), _taken(quality, winners), _taken(steps, winners))
-    block = area.block(window)
-    return paint_block(block, np.searchsorted(block.cells, cells[winners]), served, specs)
+    served = served._replace(joint_tier=np.concatenate(tiers)[winners])
+    has_server = np.searchsorted(whole.cells, cells[winners])
+    beyond = BeyondRange._make(flags[whole.cells] for flags in beyond)
+    return paint_block(whole, has_server, served, specs, beyond)
+
+
+def _within_budget(area: ServiceArea, window: Window, cells: np.ndarray) -> NDArray[np.bool_]:
+    """Return which cells a band's masts could serve through free space, whatever their ranges."""
+    rows, cols = np.unravel_index(cells, window.shape)
+    near = np.zeros(len(cells), bool)
+    for mast in area.deployment.masts_in_reach(window):
+        budget_m = area.deployment.reach.of_service(mast.sectors)
+        near |= mast.distance_m(rows + window.top, cols + window.left) <= budget_m
+    return near
 
 
 def served_in_block(bands: Sequence[ActiveBand], window: Window) -> float:

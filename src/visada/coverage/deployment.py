@@ -18,7 +18,7 @@ from visada.propagation.free_space import noise_dbm
 from visada.radio.antennas import Aimed
 from visada.radio.equipment import Subscriber
 from visada.radio.gain_tables import gain_envelope, gain_table, gain_tables
-from visada.radio.path_loss import Medium, interference_reach_m
+from visada.radio.path_loss import Medium, free_space_reach_m, interference_reach_m
 from visada.radio.terminals import Terminal, Terminals
 from visada.running import Run
 from visada.terrain.blockage import BuildingZones
@@ -67,6 +67,13 @@ class InterferenceReach:
         relief_m = _UNSAMPLED_RELIEF * (max(highest_m, origin.ground_amsl_m) - lowest_m)
         heights_m = origin.amsl_m - lowest_m, relief_m + max(self._receiver_m, receiver_m)
         return interference_reach_m(self._medium, budget_db, heights_m, origin.earth_radius_m)
+
+    def of_service(self, rows: Sequence[int]) -> float:
+        """Return how far some sectors could give the service in free space."""
+        scenario = self._scenario
+        needs_dbm = scenario.downlink.service_level_dbm
+        budget_db = max(scenario.sectors[row].eirp_dbm - needs_dbm[row] for row in rows)
+        return free_space_reach_m(self._medium, budget_db + self._receiver_dbi)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -11,7 +11,14 @@ import numpy as np
 from visada.coverage.quality import Quality, RainQuality
 from visada.coverage.scenario import Scenario
 from visada.coverage.servers import BestServer
-from visada.coverage.service import MAPPED, Reason, ServiceSteps, confidence, mapped_reasons
+from visada.coverage.service import (
+    MAPPED,
+    Reason,
+    ServiceSteps,
+    confidence,
+    fastest_tier,
+    mapped_reasons,
+)
 from visada.errors import InputError, suggest
 from visada.terrain.grid import Floats
 
@@ -22,6 +29,7 @@ class Scale(Enum):
     MODULATION = auto()
     SECTOR = auto()
     BAND = auto()
+    TIER = auto()
     REASON = auto()
     SITE_COUNT = auto()
     LEVEL = auto()
@@ -52,6 +60,7 @@ _FORMATS = {
     Scale.MODULATION: RasterFormat("modulation row", "uint8", categorical=True),
     Scale.SECTOR: RasterFormat("sector row", "uint16", categorical=True),
     Scale.BAND: RasterFormat("band", "uint8", categorical=True),
+    Scale.TIER: RasterFormat("tier", "uint8", categorical=True),
     Scale.REASON: RasterFormat("reason", "uint8"),
     Scale.SITE_COUNT: RasterFormat("sites", "uint16"),
     Scale.LEVEL: RasterFormat("dBm"),
@@ -71,6 +80,15 @@ class Served(NamedTuple):
     best: BestServer
     quality: Quality
     steps: ServiceSteps
+    joint_tier: np.ndarray | None = None
+    """For several bands, the `tier` in each pixel's own band."""
+
+    @property
+    def tier(self) -> np.ndarray:
+        """The number of the fastest tier that qualifies, from 1, or else 0."""
+        if self.joint_tier is not None:
+            return self.joint_tier
+        return fastest_tier(self.scenario, self.best, self.quality)
 
     @property
     def rain(self) -> RainQuality:
@@ -114,7 +132,7 @@ class MapSpec:
     caption: str = ""
     """The report's text under the picture. A map with none is pictured only if no other is."""
     shows_buildings: bool = False
-    """Whether the report pictures it only when the project has building statistics."""
+    """Whether it holds nothing without building statistics, and is then drawn only on request."""
 
     @property
     def format(self) -> RasterFormat:
@@ -132,6 +150,8 @@ class MapSpec:
         """Return what a scenario lacks for this map, with the remedy; None if it can be drawn."""
         if self.scale is Scale.BAND and len(scenario.parts) == 1:
             return "sectors in several bands. Leave it out."
+        if self.scale is Scale.TIER and not scenario.tiers:
+            return "speeds to sell. Add a [[tier]] for each."
         if self.needs_uplink and not scenario.has_uplink:
             return "an uplink. Add power_dbm under [subscriber]."
         return None
@@ -175,6 +195,16 @@ _SPECS = (
         "both directions. With building statistics, it is the share of homes with a clear path.",
     ),
     MapSpec(
+        name="tier",
+        title="Speed tier",
+        scale=Scale.TIER,
+        values=lambda served: served.tier,
+        needs_plan=True,
+        uses_rain_and_uplink=True,
+        unserved=0,
+        caption="The fastest tier that a home qualifies for.",
+    ),
+    MapSpec(
         name="reason",
         title="Why there is no service",
         scale=Scale.REASON,
@@ -183,8 +213,7 @@ _SPECS = (
         uses_rain_and_uplink=True,
         unserved=MAPPED.index(Reason.OUT_OF_RANGE),
         unseen=MAPPED.index(Reason.HIDDEN),
-        caption="The first cause that prevents the service. Uncoloured terrain has the service, or "
-        "is out of range.",
+        caption="The first cause that prevents the service. Uncoloured terrain is out of range.",
     ),
     MapSpec(
         name="band",
@@ -298,6 +327,7 @@ _SPECS = (
         values=lambda served: 1 - served.best.all_blocked,
         needs_plan=False,
         unserved=0,
+        shows_buildings=True,
     ),
 )
 _UPLINK_NAMES = {
@@ -334,7 +364,12 @@ MAPS = {spec.name: spec for spec in (*_SPECS, *_UPLINK_SPECS)}
 def choose_maps(scenario: Scenario, names: Iterable[str] | None) -> list[MapSpec]:
     """Return the named maps, or all. Each is one that the scenario or one of its bands can give."""
     if names is None:
-        return [spec for spec in MAPS.values() if _is_possible(spec, scenario)]
+        return [
+            spec
+            for spec in MAPS.values()
+            if _is_possible(spec, scenario)
+            and (scenario.building_statistics or not spec.shows_buildings)
+        ]
     if isinstance(names, str):
         names = names.split(",")
     wanted = {name.strip().removesuffix(".tif") for name in names} - {""}

@@ -11,10 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from visada._jit.compiler import kernel, unsigned
 from visada.coverage.area import Block, ServiceArea
 from visada.coverage.downlink import ActivePlan
-from visada.coverage.map_specs import MapSpec, Served
+from visada.coverage.map_specs import MapSpec, Scale, Served
 from visada.coverage.quality import Quality, RainQuality, assess
-from visada.coverage.servers import NOBODY, find_best_server
-from visada.coverage.service import ServiceTally, count_service, is_assessed, service_steps
+from visada.coverage.servers import NOBODY, BeyondRange, find_best_server, find_beyond_range
+from visada.coverage.service import (
+    ServiceTally,
+    count_service,
+    is_assessed,
+    is_hidden,
+    service_steps,
+)
 from visada.coverage.tracers import Tracer
 from visada.propagation.checks import Floats
 from visada.propagation.rain import COMMONEST_PERCENT, RAREST_PERCENT
@@ -86,6 +92,10 @@ class Tally:
     rim_cells: int
     """How many cells are on the outer edge of all ranges."""
     served_rim_cells: int
+    cut_off_demand: float = 0.0
+    """The demand that no site in range sees, and that a sector beyond its range could serve."""
+    longer_range_demand: float = 0.0
+    """The demand in range that lacks the service, and that longer ranges might give it."""
 
 
 class _RateSums(NamedTuple):
@@ -111,7 +121,7 @@ class _BitSums(NamedTuple):
 
 def count_block(block: Block, has_server: NDArray[np.intp], served: Served) -> Tally:
     """Return a block's sums. `has_server` indexes the cells that `served` describes."""
-    scenario, best, quality, steps = served
+    scenario, best, quality, steps, _ = served
     sector_count = len(scenario.sectors)
     column_count = len(scenario.modulations) + 1
     server = best.server
@@ -226,7 +236,26 @@ def draw_block(
     """Return a window of each map, and what it adds to the network's figures."""
     block = area.block(window)
     with_rain = any(spec.uses_rain for spec in specs)
-    return paint_block(block, *serve_block(area, tracer, active, block, with_rain=with_rain), specs)
+    has_server, served = serve_block(area, tracer, active, block, with_rain=with_rain)
+    beyond = served_beyond_range(area, tracer, block, has_server, served)
+    return paint_block(block, has_server, served, specs, beyond)
+
+
+def served_beyond_range(
+    area: ServiceArea, tracer: Tracer, block: Block, has_server: NDArray[np.intp], served: Served
+) -> BeyondRange:
+    """Return what longer ranges would do for those of a block's cells that lack the service."""
+    signal_mw = np.zeros(len(block.cells))
+    signal_mw[has_server] = served.best.signal_mw
+    lacks = np.ones(len(block.cells), bool)
+    lacks[has_server] = served.steps.chance < 1
+    cells = np.flatnonzero(lacks)
+    beyond = BeyondRange.none(len(block.cells))
+    if cells.size and is_assessed(served.scenario, served.quality):
+        receivers = block.receivers.take(cells)
+        found = find_beyond_range(area.deployment, tracer, receivers, signal_mw[cells])
+        beyond.reaches[cells], beyond.suffices[cells] = found
+    return beyond
 
 
 def serve_block(
@@ -246,12 +275,27 @@ def serve_block(
 
 
 def paint_block(
-    block: Block, has_server: NDArray[np.intp], served: Served, specs: Sequence[MapSpec]
+    block: Block,
+    has_server: NDArray[np.intp],
+    served: Served,
+    specs: Sequence[MapSpec],
+    beyond: BeyondRange,
 ) -> tuple[Pixels, Tally]:
     is_served = np.zeros(block.window.size, bool)
     is_served[block.cells[has_server]] = True
     pixels = {spec.name: _paint(spec, block, is_served, served) for spec in specs}
-    return pixels, count_block(block, has_server, served)
+    is_cut_off = beyond.reaches.copy()
+    is_cut_off[has_server] &= is_hidden(served.steps, served.best)
+    for spec in specs:
+        if spec.scale is Scale.REASON:
+            pixels[spec.name].reshape(-1)[block.cells[is_cut_off]] = spec.unserved
+    lacking = block.demand * beyond.suffices
+    lacking[has_server] *= 1 - served.steps.chance
+    return pixels, replace(
+        count_block(block, has_server, served),
+        cut_off_demand=float(block.demand[is_cut_off].sum()),
+        longer_range_demand=float(lacking.sum()),
+    )
 
 
 def _paint(

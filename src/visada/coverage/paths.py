@@ -171,6 +171,8 @@ class PathFilter(NamedTuple):
     in_sight: NDArray[np.bool_] = _NOT_ASKED
     """If given, is set to True for each receiver with line of sight, even if its path is dropped.
     """
+    may_lack_terrain: bool = False
+    """Whether a path over missing terrain is no error."""
 
 
 def find_paths(
@@ -193,7 +195,7 @@ def find_paths(
     count, behind_gap = _choose(
         mast.origin, deployment.frame, medium, antenna, receivers, codes, wanted, chosen
     )
-    if behind_gap != _NO_GAP:
+    if behind_gap != _NO_GAP and not wanted.may_lack_terrain:
         _report_gap(deployment, mast, receivers.row[behind_gap], receivers.col[behind_gap])
     paths = Paths(
         receiver=chosen[:count],

@@ -18,6 +18,7 @@ from visada.coverage.servers import (
     BestServer,
     Named,
     find_best_server,
+    find_beyond_range,
     find_servers,
     in_range,
 )
@@ -28,6 +29,7 @@ from visada.coverage.service import (
     Reason,
     Reasons,
     confidence,
+    fastest_tier,
     first_that_holds,
     is_among,
     is_assessed,
@@ -60,12 +62,8 @@ SECOND_COLUMNS = ("server", "qualifies", "tier", "throughput_mbit_s", "throughpu
 _MAX_SECTORS_TRIED = 12
 _POINTS_PER_TASK = 25_000
 _MAX_PATHS_KEPT = 50_000_000  # from every mast to each point of a batch
-_UNFIXABLE = (
-    Reason.SECTOR_OFF,
-    Reason.OUT_OF_RANGE,
-    Reason.SECTOR_OUT_OF_RANGE,
-    Reason.NO_TERRAIN,
-)
+_IS_BEYOND = "is_beyond"
+_UNFIXABLE = (Reason.SECTOR_OFF, Reason.SECTOR_OUT_OF_RANGE, Reason.NO_TERRAIN)
 _HIDDEN = (Reason.HIDDEN, Reason.SECTOR_HIDDEN)
 
 
@@ -162,6 +160,8 @@ def serve_points(
     no_server = columns["server"] == ""
     columns["service"][no_server] = columns["confidence"][no_server] = 0
     columns["reason"][no_server] = _why_no_server(deployment, receivers, sectors)[no_server]
+    is_cut_off = columns.pop(_IS_BEYOND).astype(bool) & is_among(columns["reason"], [Reason.HIDDEN])
+    columns["reason"][is_cut_off] = Reason.OUT_OF_RANGE.value
     columns["qualifies"][columns["reason"] == Reason.NO_TERRAIN.value] = Qualifies.SURVEY.value
     return columns
 
@@ -240,7 +240,12 @@ def _serve(
         _exchange(second, pending[is_second], rival, is_second)
         pending = pending[standing(scenario, second)[pending] < best_standing(scenario)]
     seconds = {f"second_{name}": second[name] for name in SECOND_COLUMNS if name in second}
-    return {**first, "visible_sites": visible_sites, **seconds}
+    is_beyond = np.zeros(count, np.int8)
+    if (hidden := np.flatnonzero((visible_sites == 0) & (named == ANY_SECTOR))).size:
+        is_beyond[hidden] = find_beyond_range(
+            deployment, tracer.take(hidden), receivers.take(hidden), best.signal_mw[hidden]
+        ).reaches
+    return {**first, "visible_sites": visible_sites, **seconds, _IS_BEYOND: is_beyond}
 
 
 def standing(scenario: Scenario, offers: Columns) -> NDArray[np.intp]:
@@ -365,17 +370,13 @@ def _as_sold(
         "service": np.where(assessed | (steps.chance == 0), steps.chance.round(4), np.nan),
         "reason": reasons,
         "confidence": np.where(assessed, confidence(steps, best).round(4), np.nan),
-        **({"tier": _fastest_tier(scenario, best, quality)} if scenario.tiers else {}),
+        **({"tier": _tier_names(scenario, best, quality)} if scenario.tiers else {}),
     }
 
 
-def _fastest_tier(scenario: Scenario, best: BestServer, quality: Quality) -> NDArray[np.object_]:
-    names = np.full(len(best.server), "", object)
-    for tier, selling in zip(scenario.tiers, scenario.by_tier, strict=True):
-        steps = service_steps(selling, best, quality)
-        reasons = why_not(steps, best, selling.service, assessed=is_assessed(scenario, quality))
-        names[reasons == Reason.NONE.value] = tier.name
-    return names
+def _tier_names(scenario: Scenario, best: BestServer, quality: Quality) -> NDArray[np.object_]:
+    names = np.array(["", *(tier.name for tier in scenario.tiers)], object)
+    return names[fastest_tier(scenario, best, quality)]
 
 
 def _in_clear_air(scenario: Scenario, quality: Quality, direction: str) -> Columns:
@@ -482,6 +483,7 @@ def fit(
     chosen: Columns = {}
     pending = np.arange(len(homes.named))
     hidden_up_to_m = np.zeros(len(pending))
+    is_placed = ~np.isnan(homes.antennas.ground_amsl_m)
     for fitting in fittings:
         tried = pending[hidden_up_to_m[pending] < (fitting.height_m or np.inf)]
         if not tried.size:
@@ -494,7 +496,8 @@ def fit(
         is_hidden = is_among(attempt["reason"], _HIDDEN) & (attempt["server"] == "")
         # No other CPE model would see a site from this height either.
         hidden_up_to_m[tried[is_hidden]] = fitting.height_m or np.inf
-        pending = pending[~is_among(chosen["reason"][pending], QUALIFIED + _UNFIXABLE)]
+        is_settled = is_among(chosen["reason"][pending], QUALIFIED + _UNFIXABLE)
+        pending = pending[is_placed[pending] & ~is_settled]
 
     unfitted = ~is_among(chosen["reason"], QUALIFIED)
     chosen["terminal"][unfitted] = ""

@@ -27,6 +27,7 @@ from visada.propagation.checks import Floats
 from visada.radio.frequencies import FrequencyCorrection
 from visada.radio.gain_tables import gains_at
 from visada.radio.terminals import Positions
+from visada.terrain.diffraction import has_line_of_sight
 from visada.terrain.grid import Window
 
 NOBODY = -1
@@ -165,7 +166,7 @@ def _that_could_win(
     wanted = PathFilter(mast.range_m, only_known=True, only_clear=require_los)
     if deployment.building_zones:  # every path counts in the probability that all sites are blocked
         return wanted
-    eirp_mw = max(deployment.transmitters[row].gain[0] for row in mast.sectors)
+    eirp_mw = _highest_eirp_mw(deployment, mast)
     if ranking:
         eirp_mw *= ranking.spreading.max()
     return wanted._replace(floor_mw=rank_mw, eirp_mw=_ROUNDING_ALLOWANCE * eirp_mw)
@@ -279,3 +280,51 @@ def in_range(deployment: Deployment, receivers: Positions, named: Named) -> NDAr
         distance_m = mast.distance_m(receivers.row[members], receivers.col[members])
         near[members] = distance_m <= deployment.scenario.range_m(row)
     return near
+
+
+class BeyondRange(NamedTuple):
+    """What sectors that only their ranges keep from serving would do for each receiver."""
+
+    reaches: NDArray[np.bool_]
+    """One would serve it, in line of sight or at a level that is enough for the service."""
+    suffices: NDArray[np.bool_]
+    """One would serve it at a level that is enough for the service."""
+
+    @classmethod
+    def none(cls, count: int) -> "BeyondRange":
+        return cls(*np.zeros((2, count), bool))
+
+
+def find_beyond_range(
+    deployment: Deployment, tracer: Tracer, receivers: Positions, signal_mw: Floats
+) -> BeyondRange:
+    """Look beyond the ranges for sectors that beat these signals, with some modulation."""
+    scenario = deployment.scenario
+    floor_mw = np.maximum(signal_mw, 10 ** (scenario.downlink.lowest_level_dbm / 10))
+    enough_mw = 10 ** (scenario.downlink.service_level_dbm / 10)
+    found = BeyondRange.none(len(signal_mw))
+    window = receivers.window
+    corners = np.meshgrid([window.top, window.bottom], [window.left, window.right])
+    for mast in deployment.masts_in_reach(window):
+        if mast.distance_m(*corners).max() <= min(map(scenario.range_m, mast.sectors)):
+            continue
+        wanted = PathFilter(
+            mast.reach_m,
+            only_known=True,
+            only_clear=scenario.propagation.require_los,
+            floor_mw=floor_mw,
+            eirp_mw=_ROUNDING_ALLOWANCE * _highest_eirp_mw(deployment, mast),
+            may_lack_terrain=True,
+        )
+        paths = find_paths(deployment, tracer, mast, receivers, wanted)
+        for row in mast.sectors if paths.receiver.size else ():
+            offered_mw = _best_offers(deployment, mast, paths, row, None, None).ranked_mw
+            wins = offered_mw > floor_mw[paths.receiver]
+            wins &= paths.distance_m > scenario.range_m(row)
+            found.suffices[paths.receiver[wins & (offered_mw >= enough_mw[row])]] = True
+            found.reaches[paths.receiver[wins & has_line_of_sight(paths.code)]] = True
+    return found._replace(reaches=found.reaches | found.suffices)
+
+
+def _highest_eirp_mw(deployment: Deployment, mast: PlacedMast) -> float:
+    return max(deployment.transmitters[row].gain[0] for row in mast.sectors)

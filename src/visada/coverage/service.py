@@ -231,6 +231,15 @@ def mapped_reasons(steps: ServiceSteps, best: BestServer, sold: Service) -> NDAr
     )
 
 
+def fastest_tier(scenario: Scenario, best: BestServer, quality: Quality) -> NDArray[np.uint8]:
+    """Return the number of the fastest tier that each receiver qualifies for, from 1, or else 0."""
+    numbers = np.zeros(len(best.server), np.uint8)
+    for number, selling in enumerate(scenario.by_tier if is_assessed(scenario, quality) else (), 1):
+        steps = service_steps(selling, best, quality)
+        numbers[mapped_reasons(steps, best, selling.service) == MAPPED.index(Reason.NONE)] = number
+    return numbers
+
+
 def _cases(steps: ServiceSteps, best: BestServer, sold: Service) -> dict[Reason, NDArray[np.bool_]]:
     """Return where each reason applies. Certain causes are listed before probable ones."""
     if sold.min_chance is None:

@@ -63,6 +63,18 @@ class Service:
     Buildings are then tested on their own, and not as part of `confidence`.
     """
 
+    @property
+    def description(self) -> str:
+        margin = f"{self.margin_db:g} dB of margin" * bool(self.margin_db)
+        terms = ", ".join(filter(None, (speed_text(self.down_mbit_s, self.up_mbit_s), margin)))
+        return f"{terms or 'any modulation'}, with {100 * self.confidence:g} % confidence"
+
+
+def speed_text(down_mbit_s: float, up_mbit_s: float) -> str:
+    """Return the rates that are not zero, as in "50 Mbit/s down, 5 Mbit/s up"."""
+    rates = {"down": down_mbit_s, "up": up_mbit_s}
+    return ", ".join(f"{rate:g} Mbit/s {direction}" for direction, rate in rates.items() if rate)
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tier:

@@ -386,3 +386,13 @@ def interference_reach_m(
         if budget_db - path_loss(medium, path, shadow_db).total_db < NEGLIGIBLE_I_N_DB:
             break
     return distance_m
+
+
+def free_space_reach_m(medium: Medium, budget_db: float) -> float:
+    """Return a distance, at most 2 % too long, at which free space and gases use up a budget."""
+    near_m, far_m = 1.0, _MAX_STEPS * _STEP_M
+    while far_m > 1.02 * near_m:
+        middle_m = math.sqrt(near_m * far_m)
+        loss_db = path_loss(medium, path_geometry(middle_m, 0.0, math.inf), 0.0).total_db
+        near_m, far_m = (middle_m, far_m) if loss_db < budget_db else (near_m, middle_m)
+    return far_m

@@ -150,6 +150,21 @@ class Receivers:
         """The highest required SINR of any modulation, plus the largest required margin."""
         return float(self.sinr_db[self.has_modulation].max() + self.required_margin_db.max())
 
+    @property
+    def lowest_level_dbm(self) -> float:
+        """The level below which no sector's most robust modulation works."""
+        return float(self._needs_dbm[self.has_modulation].min())
+
+    @property
+    def service_level_dbm(self) -> Floats:
+        """The level below which a sector cannot give the service. Shape: (sector,)."""
+        needs_dbm = np.where(self.meets_rate, self._needs_dbm, np.inf)
+        return needs_dbm.min(axis=0) + self.required_margin_db.min()
+
+    @property
+    def _needs_dbm(self) -> Floats:
+        return np.maximum(self.noise_dbm + self.sinr_db, self.sensitivity_dbm)
+
     def negligible_mw(self, count: int) -> Floats:
         """Return a power that is too weak to matter to any receiver. Shape: (count,). In mW."""
         return np.full(count, _NEGLIGIBLE_OVER_NOISE * self.noise_mw.min())

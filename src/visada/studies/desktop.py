@@ -46,6 +46,7 @@ _TOUCHED_BY_READING = ("-shm", ".aux.xml")
 Stamps = dict[Path, tuple[int, int]]
 """Each file's size, and the time of its last change."""
 _PLANNED = ("channel", "polarisation")
+_ALSO_PLANNED = ("frequency_mhz", "primary_mhz", "bandwidth_mhz", "power_dbm", "eirp_dbm")
 _LAYER_OPTIONS = {"FID": "visada_id", "GEOMETRY_NAME": "visada_point"}  # no user's headers
 _SAME_PLACE_DEG = 1e-8
 _REQUEST = TypeAdapter(dict[str, Any])
@@ -111,7 +112,7 @@ def working_copy(project: str, layer: str) -> Mapping[str, Any]:
     headers = {name: sheet.table.headers[position] for name, position in sheet.index.items()}
     return {
         "name_field": headers.get("site") or headers.get("sector"),
-        "plan_fields": [headers[name] for name in (*_PLANNED, "frequency_mhz") if name in headers],
+        "plan_fields": [headers[name] for name in (*_PLANNED, *_ALSO_PLANNED) if name in headers],
         "has_plan": all(
             len(sector.carriers.channels) >= sector.carriers.count for sector in _sectors(table)
         ),

@@ -13,7 +13,7 @@ from visada.coverage.deployment import Deployment, PlacedMast
 from visada.coverage.downlink import ActivePlan, add_other, interference_from, interferers
 from visada.coverage.others import other_signals
 from visada.coverage.paths import Paths
-from visada.coverage.points import place_subscribers
+from visada.coverage.points import Columns, place_subscribers, serve_points
 from visada.coverage.quality import Quality, assess
 from visada.coverage.scenario import Scenario, table_plan
 from visada.coverage.servers import NOBODY, find_best_server
@@ -38,6 +38,7 @@ from visada.radio.budget import (
 from visada.radio.channels import carrier_names
 from visada.radio.frequencies import FrequencyCorrection
 from visada.radio.path_loss import Medium, PathLoss, cover_between_db, path_loss, profile_geometry
+from visada.radio.receiver import Receivers
 from visada.radio.sectors import Carrier, Plan
 from visada.radio.terminals import Positions
 from visada.records import MERGED, OPTIONAL
@@ -54,6 +55,7 @@ _INTERFERER_HEADERS = {
     "level_dbm": ">Level (dBm)",
     "cir_db": ">C/I (dB)",
 }
+_SENSITIVITY_LIMITS = "The receiver's sensitivity, and not the SINR, limits the modulation."
 _MAX_HEIGHT_M = 100_000  # far above any aircraft
 
 
@@ -103,6 +105,19 @@ class UplinkReception:
     modulation_up: str | None
     margin_up_db: float
     sinr_up_rain_db: Annotated[float | None, OPTIONAL]
+    limited_up_by: Annotated[str | None, OPTIONAL]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SecondChoice:
+    """The sector to try if the first one fails on site."""
+
+    sector: str
+    qualifies: str
+    distance_m: float
+    azimuth_deg: float
+    elevation_deg: float
+    level_dbm: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -120,6 +135,9 @@ class DownlinkReception:
     sinr_rain_db: Annotated[float | None, OPTIONAL]
     los_probability: Annotated[float | None, OPTIONAL]
     uplink: Annotated[UplinkReception | None, MERGED]
+    limited_by: Annotated[str | None, OPTIONAL]
+    """Is "sensitivity" if the SINR would allow a faster modulation, but the level does not."""
+    second_choice: Annotated[SecondChoice | None, OPTIONAL]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -284,11 +302,44 @@ def receive(
         availability_percent=rain.availability_percent.item() if rain else None,
         sinr_rain_db=rain.sinr_db.item() if rain else None,
         los_probability=best.unblocked.item() if scenario.building_statistics else None,
-        uplink=_uplink(scenario, quality.uplink) if quality.uplink else None,
+        uplink=_uplink(scenario, quality.uplink, row) if quality.uplink else None,
+        limited_by=_limit(scenario.downlink, quality, row),
+        second_choice=_second_choice(deployment, on_air, receiver, row),
     )
 
 
-def _uplink(scenario: Scenario, quality: Quality) -> UplinkReception:
+def _limit(receivers: Receivers, quality: Quality, row: int) -> str | None:
+    """Return "sensitivity" if the SINR would allow a faster modulation than the level does."""
+    bits = receivers.bits_per_hz[:, row]
+    allowed = bits[quality.sinr_db.item() >= receivers.sinr_db[:, row]].max(initial=0)
+    return "sensitivity" if allowed > np.r_[0, bits][quality.modulation.item()] else None
+
+
+def _second_choice(
+    deployment: Deployment, on_air: ActivePlan, receiver: Positions, row: int
+) -> SecondChoice | None:
+    """Return the best of the band's other sectors, as a table of subscribers would name it."""
+
+    def served_by(sector: int) -> Columns:
+        return serve_points(deployment, on_air, receiver, np.array([sector]))
+
+    if not deployment.is_in_range(receiver.row, receiver.col).item():
+        return None
+    name = served_by(row)["second_server"].item()
+    if not name:
+        return None
+    second = served_by(deployment.scenario.row_of(name))
+    return SecondChoice(
+        sector=name,
+        qualifies=second["qualifies"].item(),
+        distance_m=second["distance_m"].item(),
+        azimuth_deg=second["aim_azimuth_deg"].item(),
+        elevation_deg=second["aim_elevation_deg"].item(),
+        level_dbm=second["level_dbm"].item(),
+    )
+
+
+def _uplink(scenario: Scenario, quality: Quality, sector: int) -> UplinkReception:
     row = quality.modulation.item()
     return UplinkReception(
         level_up_dbm=quality.level_dbm.item(),
@@ -296,6 +347,7 @@ def _uplink(scenario: Scenario, quality: Quality) -> UplinkReception:
         modulation_up=scenario.modulations[row - 1].name if row else None,
         margin_up_db=quality.margin_db.item(),
         sinr_up_rain_db=quality.rain.sinr_db.item() if quality.rain else None,
+        limited_up_by=_limit(scenario.uplink, quality, sector),
     )
 
 
@@ -363,7 +415,7 @@ def _overview(name: str, results: ProfileResults) -> Overview:
     parts: list[Line | ReportTable] = [
         Line("Path", sight),
         Line("", heights),
-        Line("Aim at", f"azimuth {end.azimuth_deg:.1f}°, elevation {end.elevation_deg:+.2f}°"),
+        *_installation_lines(results),
         ReportTable(
             ["Term", ">Value", "Unit"],
             [[term, f"{value:z.2f}", unit] for term, value, unit in terms],
@@ -378,6 +430,23 @@ def _overview(name: str, results: ProfileResults) -> Overview:
     )
 
 
+def _installation_lines(results: ProfileResults) -> Iterator[Line]:
+    """Yield what an installer needs at the end of the path."""
+    end = results.path.to
+    aim = f"azimuth {end.azimuth_deg:.1f}°, elevation {end.elevation_deg:+.2f}°"
+    yield Line("Aim at", f"{aim}. The azimuth is from true north.")
+    yield Line("Mast", f"{end.height_m:.1f} m above ground, at {end.lat:.5f}, {end.lon:.5f}")
+    if results.level_dbm is not None:
+        yield Line("Expect", f"{results.level_dbm:.1f} dBm")
+    if results.reception and (second := results.reception.second_choice):
+        yield Line(
+            "Second",
+            f"{second.sector}, {second.distance_m / 1000:.2f} km away: azimuth "
+            f"{second.azimuth_deg:.1f}°, elevation {second.elevation_deg:+.2f}°, "
+            f"{second.level_dbm:.1f} dBm; qualifies: {second.qualifies}",
+        )
+
+
 def _reception_terms(reception: DownlinkReception) -> list[tuple[str, float, str]]:
     """Return the rows that continue the budget under a plan."""
     terms = [("Noise", reception.noise_dbm, "dBm")]
@@ -390,11 +459,15 @@ def _reception_terms(reception: DownlinkReception) -> list[tuple[str, float, str
 def _reception_lines(reception: DownlinkReception) -> Iterator[Line]:
     modulation = reception.modulation or "no service"
     yield Line("SINR", f"on {reception.carriers}: {modulation}", f"{reception.sinr_db:.2f} dB")
+    if reception.limited_by:
+        yield Line("", _SENSITIVITY_LIMITS)
     if uplink := reception.uplink:
         text = f"with {uplink.modulation_up}" if uplink.modulation_up else "with no service"
         if uplink.sinr_up_rain_db is not None:
             text += f"; {uplink.sinr_up_rain_db:.2f} dB in rain"
         yield Line("SINR, uplink", text, f"{uplink.sinr_up_db:.2f} dB")
+        if uplink.limited_up_by:
+            yield Line("", _SENSITIVITY_LIMITS)
     if reception.availability_percent is not None:
         yield Line("Availability", f"{reception.availability_percent:.3f} %")
     if reception.los_probability is not None:

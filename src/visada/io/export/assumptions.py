@@ -16,10 +16,12 @@ from visada.radio.equipment import Subscriber, TerminalModel
 from visada.radio.sectors import Sector
 from visada.records import MERGED, OPTIONAL
 from visada.running import Run
+from visada.terrain.elevation import TerrainSources
 from visada.terrain.environment import Calibration, Propagation
 from visada.terrain.land_cover import LandCover
 from visada.words import counted, stated
 
+_FLAT_FROM_K = 100
 _DATUMS = {"ground": "above the ground", "roof": "above the roof", "sea": "above sea level"}
 
 
@@ -147,9 +149,7 @@ def assumptions(deployment: Deployment) -> list[tuple[str, str]]:
     """Return each subject, and what it was taken as."""
     scenario = deployment.scenario
     used = models(deployment)
-    ground = some(used.dem) or f"A smooth Earth at {used.flat_m:g} m"
-    if scenario.terrain.is_copernicus:
-        ground = "Copernicus GLO-30, a surface that already holds some roofs and trees"
+    ground = describe_ground(scenario.terrain)
     subjects = {
         "Terrain": f"{ground}, on a {used.resolution_m:g} m grid in {used.crs}",
         "Traced obstacles": (
@@ -174,6 +174,19 @@ def assumptions(deployment: Deployment) -> list[tuple[str, str]]:
     return list(subjects.items())
 
 
+def describe_ground(terrain: TerrainSources) -> str:
+    if terrain.is_copernicus:
+        return "Copernicus GLO-30, a surface that already holds some roofs and trees"
+    if not terrain.dem:
+        return f"A flat Earth: smooth ground at {terrain.flat_m:g} m, with no hills"
+    return some(tile.path.name for tile in terrain.dem)
+
+
+def describe_k(k_factor: float) -> str:
+    """Return the k-factor, and say so if it makes the Earth flat."""
+    return f"k = {k_factor:.3g}" + " (no curvature: a flat Earth)" * (k_factor >= _FLAT_FROM_K)
+
+
 def _of_band(scenario: Scenario, used: Models) -> dict[str, str]:
     """Return the subjects that may differ from one band to the next."""
     propagation = scenario.propagation
@@ -191,7 +204,7 @@ def _of_band(scenario: Scenario, used: Models) -> dict[str, str]:
         "Propagation": (
             f"Free space and gases at each carrier's frequency ({propagation.gas_db_per_km:.3g} "
             f"dB/km at {band.centre_ghz:g} GHz), and {used.diffraction}, with "
-            f"k = {propagation.k_factor:.3g}"
+            f"{describe_k(propagation.k_factor)}"
         ),
         "Line of sight": (
             f"{propagation.clearance:g} Fresnel radii of clearance; {need} for service"

@@ -51,6 +51,8 @@ class VectorLayer:
     """The colour of each value of `colour_column`, for pictures and pages."""
     private_columns: Set[str] = frozenset()
     """Columns that may hold personal data. Only the GeoPackage has them."""
+    name_columns: Sequence[str] = ("sector", "link", "site")
+    """The columns by which the web map finds a feature, of those that the layer has."""
 
     @property
     def public_columns(self) -> dict[str, Sequence[Any] | np.ndarray]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from visada.coverage.deployment import Deployment
@@ -14,7 +15,7 @@ from visada.io.export.kmz import write_kmz
 from visada.io.export.legends import Legend, legend_of
 from visada.io.export.qgis import BACKGROUND, ProjectLayer, write_geopackage, write_qgis_project
 from visada.io.export.report import KMZ, LAYERS, WEB_MAP
-from visada.io.export.web_map import write_web_map
+from visada.io.export.web_map import network_facts, write_web_map
 from visada.radio.sectors import Plan
 from visada.terrain.study_area import StudyArea
 
@@ -75,6 +76,8 @@ class GisOutputs:
         self.areas: list[VectorLayer] = []
         self.legends: dict[Path, Legend] = {}
         """The legend of each map's file."""
+        self.draw_maps: Callable[[Path], Sequence[MapSpec]] = lambda _: ()
+        """Draws maps into a folder, for the web map of a result that has none."""
 
     def add_map(self, spec: MapSpec) -> Path:
         """Style a map that is already in the folder, and return its path."""
@@ -92,9 +95,19 @@ class GisOutputs:
         for_kmz = self.deployment, self.legends, self.sites, self.wedges, self.addresses
         return {
             LAYERS: partial(write_gis, *shown),
-            WEB_MAP: partial(write_web_map, *shown),
+            WEB_MAP: partial(self._write_web_map, layers),
             KMZ: partial(write_kmz, self._folder / KMZ, *for_kmz),
         }
+
+    def _write_web_map(self, layers: Sequence[VectorLayer]) -> None:
+        scenario = self.deployment.scenario
+        with TemporaryDirectory(dir=self._folder) as scratch:
+            maps = self.legends or {
+                Path(scratch, f"{spec.name}.tif"): legend_of(spec, scenario)
+                for spec in self.draw_maps(Path(scratch))
+            }
+            network = network_facts(self.deployment, with_ground=bool(maps))
+            write_web_map(self._folder, self.deployment, layers, maps, network)
 
     @cached_property
     def renderer(self) -> "MapRenderer":

@@ -25,6 +25,7 @@ _DISTINCT = (
     *("#332288", "#44aa99", "#882255", "#999933", "#cc99bb", "#663333"),
 )
 _REASON_COLOURS = {
+    Reason.NONE: "#44aa99",
     Reason.HIDDEN: "#666666",
     Reason.TOO_NARROW: "#aa3377",
     Reason.WEAK_SIGNAL: "#ccbb44",
@@ -35,6 +36,7 @@ _REASON_COLOURS = {
 }
 _MAX_SINR_BREAKS = 6
 _MAX_THROUGHPUT_BREAKS = 8
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 
 
 class Entry(NamedTuple):
@@ -120,6 +122,15 @@ def _band(spec: MapSpec, scenario: Scenario) -> Legend:
     return Legend(title=spec.title, entries=(*entries, Entry(0, "", "none")), exact=True)
 
 
+def _tier(spec: MapSpec, scenario: Scenario) -> Legend:
+    colours = ramp(len(scenario.tiers), _RAMP_START)
+    entries = [
+        Entry(number, colours[number - 1], tier.name)
+        for number, tier in enumerate(scenario.tiers, 1)
+    ]
+    return Legend(title=spec.title, entries=(*reversed(entries), Entry(0, "", "none")), exact=True)
+
+
 def _reason(spec: MapSpec, scenario: Scenario) -> Legend:
     entries = [
         Entry(value, _REASON_COLOURS.get(reason, ""), reason.value or "it has the service")
@@ -157,8 +168,8 @@ def _level(spec: MapSpec, scenario: Scenario) -> Legend:
 
 
 def _sinr(spec: MapSpec, scenario: Scenario) -> Legend:
-    """Return classes that start where modulations start to work, and some beyond those."""
-    needs_db = sorted({modulation.sinr_db for modulation in scenario.modulations})
+    """Return classes that start at the whole dB where modulations work, and some beyond those."""
+    needs_db = sorted({math.ceil(modulation.sinr_db) for modulation in scenario.modulations})
     needs_db = needs_db[:: math.ceil(len(needs_db) / _MAX_SINR_BREAKS)]
     breaks_db = [needs_db[0] - 6, *needs_db, needs_db[-1] + 6, needs_db[-1] + 12]
     return Legend(title=spec.title, entries=_classes(breaks_db, " dB"))
@@ -175,10 +186,19 @@ def _margin(spec: MapSpec, scenario: Scenario) -> Legend:
 
 
 def _throughput(spec: MapSpec, scenario: Scenario) -> Legend:
-    rates = sorted({rate for part in scenario.parts for rate in _rates_mbit_s(spec, part)})
+    rates = [rate for part in scenario.parts for rate in _rates_mbit_s(spec, part)]
+    rates = sorted(set(map(_round_below, rates)))
     step = math.ceil(len(rates) / _MAX_THROUGHPUT_BREAKS)
     breaks = [1e-3, *rates[1::step]]
     return Legend(title=spec.title, entries=_classes(breaks, " Mbit/s", clear_label="no service"))
+
+
+def _round_below(value: float) -> float:
+    """Return the greatest round number, such as 15, 20 or 300, that does not exceed a value."""
+    decade = 10.0 ** math.floor(math.log10(value))
+    return max(
+        round(step * decade, 9) for step in _ROUND_STEPS if step * decade <= value * 1.000001
+    )
 
 
 def _rates_mbit_s(spec: MapSpec, scenario: Scenario) -> list[float]:
@@ -210,6 +230,7 @@ def _service(spec: MapSpec, scenario: Scenario) -> Legend:
 _LEGENDS: dict[Scale, Callable[[MapSpec, Scenario], Legend]] = {
     Scale.SECTOR: _sector,
     Scale.BAND: _band,
+    Scale.TIER: _tier,
     Scale.REASON: _reason,
     Scale.MODULATION: _modulation,
     Scale.SITE_COUNT: _site_count,

@@ -7,7 +7,7 @@ all show that. The report's sections then add pictures and details. All text in 
 import base64
 import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -28,6 +28,7 @@ LAYERS = "network.gpkg"
 KMZ = "network.kmz"
 JPEG_OPTIONS: dict[str, Any] = {"quality": 88, "subsampling": 0}
 _MAX_KEY_ENTRIES = 60
+_MAX_ROWS_IN_PLACE = 30
 _MIN_LABEL_WIDTH = 9
 _MAX_LABEL_WIDTH = 20
 _MAX_EXCERPT_LINES = 12
@@ -150,8 +151,8 @@ class Section:
     pictures: Sequence[Picture] = ()
     grids: Sequence[ReportTable] = ()
     items: Sequence[str] = ()
-    listed: bool = True
-    """Whether the top of the page links to it."""
+    sheet_of: str = ""
+    """For a sheet on one item, its name. The table row of that name links to it, not the menu."""
 
 
 def jpeg(figure: Any) -> bytes:
@@ -165,14 +166,39 @@ def write_report(
     path: Path, overview: Overview, sections: Sequence[Section], warnings: int
 ) -> None:
     """Write the report. It links to the web map, if the same folder has one."""
+    sections = _long_tables_last(sections)
     page = template("report.html").render(
         overview=overview,
         sections=sections,
+        sheets={each.sheet_of: number for number, each in enumerate(sections, 1) if each.sheet_of},
         warnings=counted(warnings, "warning") if warnings else "",
         version=__version__,
         has_map=path.name == "report.html" and path.with_name(WEB_MAP).exists(),
     )
     path.write_text(page, encoding="utf-8")
+
+
+def _long_tables_last(sections: Sequence[Section]) -> list[Section]:
+    """Move each long table to a section of its own at the end, unless it leads to sheets."""
+    sheets = {section.sheet_of for section in sections} - {""}
+
+    def is_long(grid: ReportTable) -> bool:
+        return len(grid.rows) > _MAX_ROWS_IN_PLACE and str(grid.rows[0][0]) not in sheets
+
+    kept, last = [], []
+    for section in sections:
+        long = [] if section.sheet_of else list(filter(is_long, section.grids))
+        short = [grid for grid in section.grids if not (long and is_long(grid))]
+        if not long:
+            kept.append(section)
+        elif not (short or section.pictures or section.items):
+            last.append(section)
+        else:
+            title = f"{section.title}: table"
+            pointer = f'See "{title}", at the end.'
+            kept.append(replace(section, grids=short, paragraphs=[*section.paragraphs, pointer]))
+            last.append(Section(title=title, grids=long))
+    return kept + last
 
 
 def template(name: str) -> "Template":

@@ -1,6 +1,7 @@
 """`map.html`: one file that pans, zooms and answers a click, with no server."""
 
 import base64
+import dataclasses
 import math
 import zlib
 from collections.abc import Mapping, Sequence
@@ -11,12 +12,16 @@ from typing import Any
 import numpy as np
 import rasterio
 import shapely
+from rasterio.transform import Affine, from_origin
 
+from visada.coverage.deployment import Deployment
 from visada.io.export.features import VectorLayer
 from visada.io.export.geotiff import HILLSHADE, WATER, WATER_LEGEND, Canvas, read_overview
 from visada.io.export.legends import OPACITY, Legend
 from visada.io.export.report import WEB_MAP, template
-from visada.terrain.grid import WGS84, transformer, wrapped_deg
+from visada.radio.equipment import speed_text
+from visada.terrain.elevation import ElevationModel
+from visada.terrain.grid import WGS84, Window, transformer, wrapped_deg
 from visada.version import __version__
 
 _NO_VALUE = -(2**31)
@@ -27,10 +32,12 @@ _DEFLATE_LEVEL = 4
 _MAX_FEATURES = 15_000
 _DEGREE_DECIMALS = 6  # of a degree, which is about a decimetre
 _HIDDEN_FIELDS = ("colour", "legend", "carrier", "row")
-_LEFT_OUT = ("margin", "visibility", "los_probability", "availability", "level_up", "sinr_")
+_LEFT_OUT = ("margin", "visibility", "los_probability_any", "availability", "level_up", "sinr_")
 """Name prefixes of the specialist maps that the web map leaves out. QGIS shows them."""
 _KEPT_ANYWAY = ("sinr_change",)
 _BACKGROUND_SIDE = 1600
+_MAX_GROUND_PIXELS = 2_000_000
+_SCRIPTS = ("rasters.js", "positions.js", "answers.js", "page.js")
 _DEGREE = 6
 _FIT_POINTS = 25
 
@@ -60,11 +67,17 @@ def packed_raster(path: Path, max_side: int, legend: Legend | None = None) -> di
         nodata = file.nodata
     values, transform = read_overview(path, max_side, legend.band if legend else 1)
     decimals = _DECIMALS_BY_UNIT.get(unit, 0)
-    has_value = np.isfinite(values) & (values != nodata)
-    whole = np.rint(np.where(has_value, values, 0).astype(float) * 10**decimals)
-    return {
+    return _packed(np.where(values == nodata, np.nan, values), transform, decimals) | {
         "name": path.stem,
         "unit": unit if decimals and unit != "probability" else "",
+        "legend": _legend(legend) if legend else None,
+    }
+
+
+def _packed(values: np.ndarray, transform: Affine, decimals: int) -> dict[str, Any]:
+    has_value = np.isfinite(values)
+    whole = np.rint(np.where(has_value, values, 0).astype(float) * 10**decimals)
+    return {
         "decimals": decimals,
         "rows": values.shape[0],
         "cols": values.shape[1],
@@ -72,9 +85,50 @@ def packed_raster(path: Path, max_side: int, legend: Legend | None = None) -> di
         "north": transform.f,
         "wide": transform.a,
         "high": -transform.e,
-        "legend": _legend(legend) if legend else None,
         "data": _pack(np.where(has_value, whole, _NO_VALUE).astype(np.int32)),
     }
+
+
+def network_facts(deployment: Deployment, *, with_ground: bool) -> dict[str, Any]:
+    """Return what the page needs to say who qualifies, and where to aim."""
+    scenario = deployment.scenario
+    heights_m = {
+        sector.name: part.subscriber.height_m for part in scenario.parts for sector in part.sectors
+    }
+    sectors = {
+        sector.table_row + 1: {
+            "name": sector.name,
+            "site": sector.site,
+            "lat": sector.position.lat,
+            "lng": float(unwrapped(np.array(sector.position.lon), deployment)),
+            "amslM": deployment.mast_of[row].origin.amsl_m,
+            "cpeM": heights_m[sector.name],
+        }
+        for row, sector in enumerate(scenario.sectors)
+    }
+    return {
+        "service": scenario.service.description,
+        "speed": speed_text(scenario.service.down_mbit_s, scenario.service.up_mbit_s),
+        "tiers": [
+            [each.name, speed_text(each.down_mbit_s, each.up_mbit_s)] for each in scenario.tiers
+        ],
+        "sectors": sectors,
+        "earthRadiusM": min(deployment.masts[0].origin.earth_radius_m, 1e18),
+        "ground": _packed_ground(deployment) if with_ground else None,
+    }
+
+
+def _packed_ground(deployment: Deployment) -> dict[str, Any]:
+    """Return the heights that CPEs stand on, on a coarser grid if the map is large."""
+    grid, window, model = deployment.grid, deployment.window, deployment.elevation_model
+    if (step := math.ceil(math.sqrt(window.size / _MAX_GROUND_PIXELS))) > 1:
+        grid = dataclasses.replace(grid, cell=grid.cell * step)
+        window = Window(*(edge // step for edge in window)).grown(1)
+        model = ElevationModel(deployment.scenario.terrain, grid, centre_lon(deployment))
+    heights = model.read(window)
+    west, north = grid.xy(window.top - 0.5, window.left - 0.5)
+    feet = heights.roof if deployment.scenario.subscriber.on_roof else heights.ground
+    return _packed(feet, from_origin(float(west), float(north), grid.cell, grid.cell), 0)
 
 
 def _legend(legend: Legend) -> dict[str, Any]:
@@ -117,14 +171,23 @@ def drawn_layer(layer: VectorLayer, canvas: Canvas) -> dict[str, Any]:
         "kind": "Point" if is_buildings else layer.dimension,
         "shapes": _lat_lons(geometries, canvas),
         "colours": layer.feature_colours[::stride],
-        "colouredBy": layer.colour_column.replace("_", " "),
-        "key": [{"colour": colour, "label": label} for colour, label in layer.key],
+        "colouredBy": layer.colour_column,
+        "key": [{"colour": colour, "label": label} for colour, label in _key(layer)],
+        "names": [name for name in layer.name_columns if name in layer.public_columns],
         "fields": [
             [name, [_plain(values[row]) for row in rows.tolist()]]
             for name, values in layer.public_columns.items()
             if name not in _HIDDEN_FIELDS
         ],
     }
+
+
+def _key(layer: VectorLayer) -> list[tuple[str, str]]:
+    """Return each colour of a layer with its meaning."""
+    if layer.key:
+        return layer.key
+    labels = layer.columns.get("legend", [""] * len(layer.geometries))
+    return sorted(set(zip(layer.feature_colours, labels, strict=True)), key=lambda pair: pair[1])
 
 
 def centre_lon(canvas: Canvas) -> float:
@@ -160,9 +223,13 @@ def _plain(value: Any) -> str:
 
 
 def write_web_map(
-    folder: Path, canvas: Canvas, vectors: Sequence[VectorLayer], maps: Mapping[Path, Legend]
+    folder: Path,
+    canvas: Canvas,
+    vectors: Sequence[VectorLayer],
+    maps: Mapping[Path, Legend],
+    network: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write the page. The maps and the background must already be in the folder."""
+    """Write the page over the background in the folder. `network` is from `network_facts`."""
     wanted = {
         path: legend
         for path, legend in maps.items()
@@ -171,6 +238,7 @@ def write_web_map(
     backgrounds = {folder / HILLSHADE: None, folder / WATER: WATER_LEGEND}
     data = {
         "projection": _projection(canvas),
+        "network": network,
         "opacity": OPACITY,
         "backgrounds": [
             packed_raster(path, _BACKGROUND_SIDE, legend)
@@ -192,8 +260,7 @@ def write_web_map(
         styles=[(leaflet / "leaflet.css").read_text("utf-8")],
         scripts=[
             (leaflet / "leaflet.js").read_text("utf-8").partition("//# sourceMappingURL")[0],
-            (own / "rasters.js").read_text("utf-8"),
-            (own / "page.js").read_text("utf-8"),
+            *((own / name).read_text("utf-8") for name in _SCRIPTS),
         ],
     )
     (folder / WEB_MAP).write_text(page, encoding="utf-8")

@@ -145,6 +145,7 @@ class BandKeys(Keys):
     downlink_share: Annotated[float, Field(gt=0, lt=1)] | None = None
     synchronised: bool | None = None
     uplink_target_dbm: Level | None = None
+    bdc_technology: Literal[70, 71, 72] | None = None
     radio: str | None = None
     data_share: Share | None = None
     modulation: Annotated[list[ModulationKeys], Field(max_length=64)] = []
@@ -234,6 +235,15 @@ class TerminalKeys(Keys):
     heights_m: Heights | None = None
 
 
+class BdcKeys(Keys):
+    provider_id: (
+        Annotated[int, Field(ge=100_000, le=999_999)] | Annotated[str, Field(pattern=r"^(\d{6})?$")]
+    ) = ""
+    brand_name: Annotated[str, Field(min_length=1)]
+    low_latency: bool = True
+    business_residential_code: Literal["B", "R", "X"] = "X"
+
+
 class ReportKeys(Keys):
     point_columns: list[str] = []
     building_columns: list[str] = []
@@ -279,6 +289,7 @@ class SharedKeys(Keys):
     service: ServiceKeys = ServiceKeys()
     tier: Annotated[list[TierKeys], Field(max_length=16)] = []
     report: ReportKeys = ReportKeys()
+    bdc: BdcKeys | None = None
     terminal: Annotated[list[TerminalKeys], Field(max_length=64)] = []
     modulation: Annotated[list[ModulationKeys], Field(max_length=64)] = []
     columns: dict[str, ColumnOrHeader] = {}

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from visada.errors import some
-from visada.io.export.assumptions import closing
+from visada.io.export.assumptions import closing, describe_ground, describe_k
 from visada.io.export.charts import fit_fonts
 from visada.io.export.features import (
     FAILED,
@@ -319,7 +319,7 @@ def _sheet(link: LinkResult, plotted: LaidHop | None, run: Run) -> Section:
         paragraphs=[sentence, *_design_paragraphs(row), *reflection_paragraphs(row.reflection)],
         pictures=pictures,
         grids=tables,
-        listed=False,
+        sheet_of=row.link,
     )
 
 
@@ -461,7 +461,8 @@ def _assumptions(network: LinkNetwork) -> list[tuple[str, str]]:
     k_factor = network.study_area.environment.propagation.k_factor
     climate = ", ".join(f"{name} {value:g}" for name, value in options.multipath_climate.items())
     return [
-        ("Clearance", f"Silva's Table 14, at k = {k_factor:.3g} and {cell(options.k_min)}"),
+        ("Terrain", describe_ground(network.study_area.environment.terrain)),
+        ("Clearance", f"Silva's Table 14, at {describe_k(k_factor)} and {cell(options.k_min)}"),
         ("Multipath", f"{options.multipath_model}, with {climate or 'the climate of each hop'}"),
         (
             "Rain",

@@ -230,7 +230,8 @@ class ServedTable(NamedTuple):
             for kept, (header, _) in zip(texts, self.inputs, strict=True)
             if header not in self.published
         }
-        return dataclasses.replace(layer, private_columns=private)
+        named = [header for header in texts if header not in private]
+        return dataclasses.replace(layer, private_columns=private, name_columns=named)
 
     def totals(self, scenario: Scenario) -> ServedTotals:
         service = self.service

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from visada.coverage.bands import JointScenario, best_of_each
-from visada.coverage.map_specs import MapSpec
+from visada.coverage.map_specs import MAPS, MapSpec
 from visada.coverage.points import (
     SECOND_COLUMNS,
     Columns,
@@ -21,8 +21,10 @@ from visada.coverage.points import (
 from visada.coverage.roofs import serve_buildings
 from visada.coverage.scenario import Scenario
 from visada.coverage.service import Flags, Reason, is_among, nearness
+from visada.errors import InputError
 from visada.io.export.assumptions import models
 from visada.io.export.geotiff import write_demand
+from visada.io.export.report import Line
 from visada.io.export.summary import Findings
 from visada.io.export.tables import write_rows
 from visada.io.in_memory import Input
@@ -32,13 +34,18 @@ from visada.optimize.channels.conflicts import InterfererLoss, find_conflicts
 from visada.optimize.channels.samples import Samples
 from visada.radio.sectors import Plan
 from visada.studies.builder import ResultBuilder
-from visada.studies.capacity.airtime import Airtime
+from visada.studies.capacity.airtime import Airtime, SectorLoad
 from visada.studies.capacity.results import CustomerCapacity, loads_of_demand
 from visada.studies.prepared import JointProject, PreparedProject
 from visada.studies.search import SearchSummary
 from visada.studies.sectors.addresses import ServedTable, address_points, serve_addresses
 from visada.studies.sectors.figures import summarise
-from visada.studies.sectors.layers import conflict_layer, service_layer, tower_lines
+from visada.studies.sectors.layers import (
+    conflict_layer,
+    modulation_layer,
+    service_layer,
+    tower_lines,
+)
 from visada.studies.sectors.overview import overview_lines
 from visada.studies.sectors.report import report_sections
 from visada.studies.sectors.results import (
@@ -57,6 +64,8 @@ if TYPE_CHECKING:
 _POINTS_PER_SECTOR = 200  # enough to name a sector's worst interferers
 _MAX_POINTS = 100_000
 BANDS_FOLDER = "bands"
+_UNDER_ADDRESSES = ("tier", "confidence", "reason", "best_server", "level", "throughput")
+_MAX_PIXELS_UNDER_ADDRESSES = 8_000_000
 _MERITS = {"cost": -1, "service": 1, "throughput_mbit_s": 1, "level_dbm": 1}
 """The columns that choose an address's band after its verdict. The sign says what is better."""
 
@@ -71,6 +80,7 @@ class SectorsBuilder(ResultBuilder):
         self.coverage: Coverage | None = None
         self.conflicts: nx.Graph | None = None
         """By the sectors' rows, as `find_conflicts` returns it."""
+        self.last_lines: list[Line] = []
         self.served_tables: dict[str, ServedTable] = {}
         self._interferers: dict[int, list[WorstInterferer]] = {}
         self._served: dict[str, ServedTotals] = {}
@@ -97,7 +107,9 @@ class SectorsBuilder(ResultBuilder):
         for spec in specs:
             path = self._outputs.add_map(spec)
             if spec.name == "modulation":
-                self._outputs.areas.append(service_layer(scenario, path))
+                self._outputs.areas.append(modulation_layer(scenario, path))
+        if service := service_layer(scenario, self._outputs.legends):
+            self._outputs.areas.insert(0, service)
 
     def add_conflicts(self, samples: Samples | None = None) -> None:
         """Find which sectors interfere, on a search's sample points or else on new ones."""
@@ -160,6 +172,7 @@ class SectorsBuilder(ResultBuilder):
         service = serve_addresses(prepared, active, addresses, self._airtime)
         points = address_points(addresses, prepared.deployment.grid)
         unplaced = is_among(service["reason"], [Reason.OUT_OF_RANGE, Reason.NO_TERRAIN])
+        unplaced &= np.isnan(service["clear_height_m"])
         unread = addresses.sheet.unused
         rows = ServedTable(
             "Point", points, table.columns, service, published, unread, table.dialect, unplaced
@@ -192,18 +205,47 @@ class SectorsBuilder(ResultBuilder):
         study_lines = list(self._study_lines)
         dialect = self._prepared.project.sheet.table.dialect
         if self.customers:
+            self._show_loads(self.customers.loads)
             self.customers.write(self.folder, dialect)
             study_sections.append(self.customers.section)
             study_lines += self.customers.lines()
         elif self.coverage:
             loads = list(loads_of_demand(self._prepared.scenario, self.coverage))
             write_rows(self.folder / "capacity.csv", loads, dialect)
+            self._show_loads(loads if self._prepared.scenario.area.demand else ())
         if self.changes:
             order = "Work from the top: a sector leaves its channel before another takes it."
             study_sections.append(partial(changes_section, self.changes, order))
         sections = partial(report_sections, results, self._outputs, study_sections)
-        lines = chain(overview_lines(results, study_lines), change_lines(self.changes))
+        lines = chain(
+            overview_lines(results, study_lines), change_lines(self.changes), self.last_lines
+        )
         return self._findings(command, results, lines, sections)
+
+    def _draw_under_addresses(self, folder: Path) -> list[MapSpec]:
+        """Draw the maps that the web map shows addresses over, unless terrain or time lacks."""
+        prepared = self._prepared
+        if prepared.deployment.window.size > _MAX_PIXELS_UNDER_ADDRESSES:
+            return []
+        specs = [MAPS[name] for name in _UNDER_ADDRESSES if not MAPS[name].lack(prepared.scenario)]
+        try:
+            prepared.draw(folder, self.plan, specs)
+        except InputError:
+            return []
+        return specs
+
+    def _show_loads(self, loads: Sequence[SectorLoad]) -> None:
+        """Give the sectors' layer each one's customers and its airtime in the busy hour."""
+        if not loads:
+            return
+        wedges = self._outputs.wedges
+        by_name = {load.sector: load for load in loads}
+        shown = [by_name.get(name) for name in wedges.columns["sector"]]
+        columns = {
+            name: [round(float(getattr(load, name)), 1) if load else np.nan for load in shown]
+            for name in ("customers", "airtime_down_percent")
+        }
+        self._outputs.wedges = dataclasses.replace(wedges, columns={**wedges.columns, **columns})
 
     def _add_served(self, name: str, table: ServedTable) -> None:
         """Add a table and its layer. If no row is in range, the positions may be wrong."""
@@ -215,6 +257,7 @@ class SectorsBuilder(ResultBuilder):
         if table.kind == "Point":
             lines = tower_lines(self._prepared.deployment, layer)
             self._outputs.addresses += [layer, lines] if lines else [layer]
+            self._outputs.draw_maps = self._draw_under_addresses
         else:
             self._outputs.overlays.append(layer)
         self._served[name] = table.totals(scenario)

@@ -92,6 +92,8 @@ def service_share(
     demand: float,
     demand_in_range: float,
     limited_by_range: bool,
+    cut_off_demand: float,
+    longer_range_demand: float,
 ) -> ServiceShare:
     """Return the share with service, and the losses. Each cause counts what earlier ones left."""
 
@@ -99,18 +101,19 @@ def service_share(
         return round(max(100 * amount / demand, 0), 9)
 
     lost = ServiceLosses(
-        out_of_range=percent(demand - demand_in_range),
-        no_line_of_sight=percent(demand_in_range - tally.reached),
+        out_of_range=percent(demand - demand_in_range + cut_off_demand),
+        no_line_of_sight=percent(demand_in_range - tally.reached - cut_off_demand),
         weak_signal=percent(tally.reached - tally.over_noise),
         interference=percent(tally.over_noise - tally.over_interference),
         buildings=percent(tally.over_interference - tally.past_buildings),
         rain=percent(tally.past_buildings - tally.in_rain),
         uplink=percent(tally.in_rain - tally.both_ways),
     )
-    reach = "More sites or a longer range_km" if limited_by_range else "More sites"
+    may_lengthen = limited_by_range or longer_range_demand
+    reach = "More sites or a longer range_km" if may_lengthen else "More sites"
     hidden = demand_in_range - tally.reached + tally.if_unblocked - tally.both_ways
     gains_percent = {
-        reach: lost.out_of_range,
+        reach: percent(demand - demand_in_range + longer_range_demand),
         "Higher antennas or other sites": percent(hidden),
         "More antenna gain or power": percent(tally.too_weak),
         "More channels or a new plan": percent(tally.if_quiet - tally.both_ways),
@@ -157,6 +160,8 @@ def summarise(
             demand=whole_demand(scenario.area, totals.demand),
             demand_in_range=totals.demand_in_range,
             limited_by_range=limits.limited_by_range,
+            cut_off_demand=tally.cut_off_demand,
+            longer_range_demand=tally.longer_range_demand,
         )
     return Coverage(
         service=service,

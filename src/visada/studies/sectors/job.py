@@ -22,6 +22,7 @@ from visada.running import Run
 from visada.studies.capacity.airtime import at_own_loads
 from visada.studies.prepared import JointProject, PreparedProject, prepare
 from visada.studies.search import SearchRequest, read_goal
+from visada.studies.sectors.bdc import require_filing_keys, write_locations
 from visada.studies.sectors.builder import BANDS_FOLDER, JointBuilder, SectorsBuilder
 from visada.studies.sectors.plan_table import write_plan
 from visada.studies.whole_network import read_network
@@ -178,12 +179,16 @@ def serve(
     """Find what each row of a table of addresses gets, under the plan in the sector table."""
     prepared = prepare(read_network(document, run), run, scheduler=scheduler)
     source = document.option_file("subscribers", addresses)
+    require_filing_keys(document, prepared.scenario)
     plans = [band.given_plan() for band in prepared.bands]
     with compiling_ahead(run, _MAPS):
         prepared, builders = _builders(folder, prepared, plans)
         for builder in builders:
             builder.add_subscribers(source)
-        return _joined(folder, prepared, builders).findings("coverage --subscribers")
+        whole = _joined(folder, prepared, builders)
+        table = whole.served_tables["subscribers"]
+        whole.last_lines += write_locations(folder, document, prepared.scenario, table, run)
+        return whole.findings("coverage --subscribers")
 
 
 def _with_plan(

@@ -1,6 +1,7 @@
 """The vector layers that only a network of sectors has: conflicts, service areas and addresses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,11 +11,11 @@ import shapely
 
 from visada.coverage.deployment import Deployment
 from visada.coverage.scenario import Scenario
-from visada.coverage.service import Qualifies
+from visada.coverage.service import MAPPED, Qualifies, Reason
 from visada.io.export import styles
 from visada.io.export.features import FAILED, PASSED, VectorLayer, graded_layer
 from visada.io.export.geotiff import read_overview
-from visada.io.export.legends import modulation_legend
+from visada.io.export.legends import Entry, Legend, modulation_legend
 from visada.terrain.shapes import Geometries
 
 if TYPE_CHECKING:
@@ -76,10 +77,36 @@ def conflict_layer(scenario: Scenario, graph: "nx.Graph", wedges: VectorLayer) -
     )
 
 
-def service_layer(scenario: Scenario, modulation_map: Path) -> VectorLayer:
-    """Return where each modulation is the best that works, outlined on a grid of bounded size."""
-    values, transform = read_overview(modulation_map, _MAX_OUTLINED_SIDE)
+def modulation_layer(scenario: Scenario, modulation_map: Path) -> VectorLayer:
+    """Return where each modulation is the best that works."""
     entries = modulation_legend(scenario).coloured
+    return _outlined("service_areas", "Modulation areas", "modulation", modulation_map, entries)
+
+
+def service_layer(scenario: Scenario, maps: Mapping[Path, Legend]) -> VectorLayer | None:
+    """Return where the service is available, by the fastest tier, if one of these maps says."""
+    source = "tier" if scenario.tiers else "reason"
+    path = next((path for path in maps if path.stem == source), None)
+    if not path:
+        return None
+    entries = maps[path].coloured
+    if not scenario.tiers:
+        entries = [entries[MAPPED.index(Reason.NONE)]._replace(label="service")]
+    layer = _outlined("service", "Service", "tier", path, entries)
+    sold = {tier.name: tier for tier in scenario.tiers}
+    speeds = [sold.get(name, scenario.service) for name in layer.columns["tier"]]
+    rates = {
+        "down_mbit_s": np.array([each.down_mbit_s for each in speeds], float),
+        "up_mbit_s": np.array([each.up_mbit_s for each in speeds], float),
+    }
+    return replace(layer, columns={**layer.columns, **rates})
+
+
+def _outlined(
+    name: str, title: str, column: str, path: Path, entries: Sequence[Entry]
+) -> VectorLayer:
+    """Return the outline of each of some values of a map, on a grid of bounded size."""
+    values, transform = read_overview(path, _MAX_OUTLINED_SIDE)
     polygons: dict[float, list[shapely.Geometry]] = {entry.value: [] for entry in entries}
     served = np.isin(values, list(polygons))
     for outline, value in rasterio.features.shapes(values, served, transform=transform):
@@ -93,12 +120,12 @@ def service_layer(scenario: Scenario, modulation_map: Path) -> VectorLayer:
         for entry in entries
     ]
     return VectorLayer(
-        name="service_areas",
-        title="Service areas",
+        name=name,
+        title=title,
         kind="MultiPolygon",
         geometries=np.array(areas, object),
-        columns={"modulation": np.array([entry.label for entry in entries], object)},
-        style=styles.category_style("modulation", categories),
+        columns={column: np.array([entry.label for entry in entries], object)},
+        style=styles.category_style(column, categories),
         shown=False,
     )
 

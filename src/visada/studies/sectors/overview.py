@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from visada.io.export.assumptions import Models
 from visada.io.export.report import Line
+from visada.radio.equipment import Service
 from visada.records import as_record
 from visada.studies.search import SearchSummary
 from visada.studies.sectors.results import (
@@ -56,16 +57,15 @@ def losses_percent(service: ServiceShare) -> dict[str, float]:
 
 
 def _service(service: ServiceShare, *, has_demand: bool) -> Iterator[Line]:
-    rates = {
-        "Mbit/s down": service.down_mbit_s,
-        "Mbit/s up": service.up_mbit_s,
-        "dB of margin": service.margin_db,
-    }
-    terms = ", ".join(f"{value:g} {unit}" for unit, value in rates.items() if value)
+    sold = Service(
+        down_mbit_s=service.down_mbit_s,
+        up_mbit_s=service.up_mbit_s,
+        margin_db=service.margin_db,
+        confidence=service.confidence,
+    )
     yield Line(
         "Service",
-        f"of the {'demand' if has_demand else 'area'} gets the service: "
-        f"{terms or 'any modulation'}, with {100 * service.confidence:g} % confidence",
+        f"of the {'demand' if has_demand else 'area'} gets the service: {sold.description}",
         percent(service.demand_percent),
     )
     losses = losses_percent(service).items()

@@ -42,13 +42,7 @@ _RECEIVER_HEADERS = {
     "served_km2": ">Serves (km²)",
     "equal_airtime_mbit_s": ">Equal airtime (Mbit/s)",
 }
-_LIMITS = {
-    "no_line_of_sight_km2": ("no line of sight", "#d9d9d9"),
-    "weak_signal_km2": ("too weak a signal", "#999999"),
-    "interference_km2": ("interference", "#cc6677"),
-    "out_of_range_km2": ("out of range", "#f0ead6"),
-}
-
+_NO_COVERAGE_COLOUR = "#d9d9d9"
 _ONLY_WHERE_SERVED = ("level", "sinr", "best_server")  # they have values where nothing works
 
 
@@ -80,14 +74,12 @@ def service_section(coverage: Coverage, scenario: Scenario) -> Section:
 
 def area_served(coverage: Coverage, scenario: Scenario) -> Section:
     """Return where the downlink works in clear air, how well, and what limits the rest."""
-    explanation = "This is where some modulation reaches the subscriber, whatever is sold."
+    explanation = (
+        "This is the area that some modulation covers in clear air, at the predicted level. The "
+        "service above asks for more: its speeds, its margin and its confidence."
+    )
     if slowed_km2 := coverage.limits.slowed_by_interference_km2:
-        explanation += f" Interference lowers the modulation on {km2(slowed_km2)} of it."
-    if coverage.limits.weak_signal_km2 and not scenario.propagation.require_los:
-        explanation += (
-            " Here a weak signal includes ground that is hidden from every site, "
-            "which the chart above counts as no line of sight."
-        )
+        explanation += f" Interference lowers the modulation on {km2(slowed_km2)} of the area."
     colours = {entry.label: entry.colour for entry in modulation_legend(scenario).coloured}
     return Section(
         title="Area",
@@ -98,12 +90,11 @@ def area_served(coverage: Coverage, scenario: Scenario) -> Section:
 
 
 def _area_bar(coverage: Coverage, colours: dict[str, str]) -> list[tuple[str, str, float]]:
-    """Return the shares of the area: one for each modulation, and each cause of no coverage."""
+    """Return the shares of the area: one for each modulation, and one with no coverage."""
     modulation_km2 = {modulation.name: modulation.km2 for modulation in coverage.modulations}
     parts = [(colour, name, modulation_km2[name]) for name, colour in colours.items()]
-    for limit, (cause, colour) in _LIMITS.items():
-        parts.append((colour, cause, getattr(coverage.limits, limit)))
     area_km2 = coverage.area_km2
+    parts.append((_NO_COVERAGE_COLOUR, "no coverage", area_km2 - coverage.served_km2))
     return [
         (colour, f"{label} {part_km2 / area_km2:.0%}", 100 * part_km2 / area_km2)
         for colour, label, part_km2 in parts

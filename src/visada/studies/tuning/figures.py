@@ -208,7 +208,7 @@ def _measure_block(
 
 def _utility(served: Served, goal: Goal) -> Floats:
     """Return the utility of each pixel that has a server, assuming no building blocks its path."""
-    scenario, best, quality, steps = served
+    scenario, best, quality, steps, _ = served
     if goal.objective == "service":
         return steps.both_ways.astype(float)
     ways = {

@@ -1,0 +1,57 @@
+"""Reasons and bounds that speak of range, checked by lengthening the range."""
+
+import numpy as np
+import pytest
+
+import visada
+
+from pencil_network import network, serve
+from support import Map, landscape, moved
+
+BEHIND_THE_RIDGE = moved(90, 800)
+"""The ridge hides it from the near mast. The far mast sees it, from 1.2 km."""
+
+
+def two_sites(folder, far_range_km, far_power_dbm=20):
+    folder.mkdir()
+    dem = landscape(folder / "dem.tif", lambda east, north: 100 + 90 * (np.abs(east - 500) < 40))
+    far = moved(90, 2000) | {"range_km": far_range_km, "power_dbm": far_power_dbm}
+    sectors = [
+        {"sector": "Near", "site": "Near", "channel": 1, "range_km": 1},
+        {"sector": "Far", "site": "Far", "channel": 4} | far,
+    ]
+    boundary = {"resolution_m": 30, "range_km": 1.5}
+    return sectors, {
+        "terrain": {"dem": dem},
+        "area": boundary,
+        "propagation": {"require_los": True},
+    }
+
+
+def maps(folder, *arguments):
+    sectors, tables = two_sites(folder, *arguments)
+    return visada.draw_coverage(network(folder, sectors, **tables), report=False)
+
+
+def test_ground_that_only_a_far_site_sees_is_out_of_range_and_within_the_bound(tmp_path):
+    short, long = maps(tmp_path / "short", 0.3), maps(tmp_path / "long", 1.5)
+    assert Map(short, "reason").at(**BEHIND_THE_RIDGE) == 1
+    assert Map(long, "reason").at(**BEHIND_THE_RIDGE) == 0
+    service = short.summary["service"]
+    # The ridge's shadow within 1 km is a segment of a circle: 0.55 km², of 3.42 km² in range.
+    assert service["lost_percent"]["out_of_range"] == pytest.approx(16, abs=2)
+    (bound,) = (each for each in service["cures"] if "range_km" in each["cure"])
+    assert bound["at_most_percent"] >= 14
+    assert service["demand_percent"] + sum(service["lost_percent"].values()) == pytest.approx(100)
+
+
+def test_a_far_site_that_is_too_weak_changes_no_reason(tmp_path):
+    result = maps(tmp_path / "weak", 0.3, -20)
+    assert Map(result, "reason").at(**BEHIND_THE_RIDGE) == 2
+
+
+@pytest.mark.parametrize(("range_km", "reason"), [(0.3, "out of range"), (1.5, "")])
+def test_an_address_that_only_a_far_site_sees_is_out_of_range(tmp_path, range_km, reason):
+    sectors, tables = two_sites(tmp_path / "a", range_km)
+    (row,) = serve(tmp_path / "a", sectors, [BEHIND_THE_RIDGE], **tables)
+    assert row["reason"] == reason
