@@ -38,6 +38,7 @@ nav:
       - tuning.md
       - calibration.md
       - compare.md
+      - results.md
       - qgis.md
   - Studies:
       - links.md

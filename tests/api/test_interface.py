@@ -88,6 +88,10 @@ def test_the_manuals_commands_and_snippets_run(page, tmp_path, monkeypatch):
         visada.init("demo")
         visada.assign("demo", "out", seconds=0.5, report=False)
     names = {}  # a page's snippets build on each other
+    for path, code in re.findall(r"(?s)added to `(\S+)`:\n\n```toml\n(.*?)```", text):
+        text = text.replace(f"added to `{path}`:", f"as `{path}`:").replace(
+            code, f"{Path(path).read_text('utf-8')}\n{code}"
+        )
     for name, language, code in re.findall(r"(?s)(?:as `(\S+)`:\n\n)?```(\w+)\n(.*?)```", text):
         if name:
             Path(name).write_text(code, "utf-8")

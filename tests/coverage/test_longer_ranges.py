@@ -55,3 +55,28 @@ def test_an_address_that_only_a_far_site_sees_is_out_of_range(tmp_path, range_km
     sectors, tables = two_sites(tmp_path / "a", range_km)
     (row,) = serve(tmp_path / "a", sectors, [BEHIND_THE_RIDGE], **tables)
     assert row["reason"] == reason
+
+
+def assumed_range(folder, sector, **tables):
+    tables["area"] = {"range_km": None, "resolution_m": 100}
+    result = visada.draw_coverage(network(folder, [sector], **tables), maps=["level"], report=False)
+    (found,) = (each for each in result.summary["assumptions"] if each["key"] == "area.range_km")
+    return found["value"], found["source"]
+
+
+def test_with_no_range_the_link_budget_gives_one(tmp_path):
+    # 25 dBm with both gains, less -85 dBm, is 110 dB: 1.37 km at 5.53 GHz.
+    modulation = [{"name": "only", "sinr_db": 10, "bits_per_hz": 1}]
+    found = assumed_range(tmp_path, {"power_dbm": -5}, modulation=modulation)
+    assert found == (1.4, "set by the link budget")
+
+
+@pytest.mark.parametrize("edge_m", [2000, 8000])
+def test_with_no_range_the_terrain_bounds_it(tmp_path, edge_m):
+    def heights_m(east, north):
+        return np.where(east < edge_m, 100.0, np.nan)
+
+    dem = landscape(tmp_path / "dem.tif", heights_m, cell=3 / 3600)
+    range_km, source = assumed_range(tmp_path, {}, terrain={"dem": dem})
+    assert edge_m - 400 <= 1000 * range_km <= edge_m
+    assert source == "set by the edge of the terrain"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from visada.coverage.ranges import USUAL_RANGE_M
 from visada.errors import InputError, some
 from visada.io.archives import is_table
 from visada.io.downloads.tiles import OpenData
@@ -66,7 +67,7 @@ def read_area(document: Document, run: Run) -> Area:
         )
     interference_range_m = 1000.0 * _or_unlimited(keys.interference_range_km)
     return Area(
-        range_m=keys.range_km * 1000.0,
+        range_m=keys.range_km * 1000.0 if keys.range_km else USUAL_RANGE_M,
         interference_range_m=interference_range_m,
         resolution_m=keys.resolution_m,
         crs=crs,

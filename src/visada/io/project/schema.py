@@ -92,7 +92,7 @@ class LandCoverKeys(Keys):
 
 
 class AreaKeys(Keys):
-    range_km: Range = 5
+    range_km: Range | None = None
     interference_range_km: Annotated[float, Field(ge=0, le=1000)] | None = None
     resolution_m: Annotated[float, Field(ge=0.001, le=10000)] | None = None
     crs: str | None = None

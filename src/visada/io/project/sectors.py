@@ -2,10 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from typing import TYPE_CHECKING
 
+from visada.coverage.ranges import USUAL_RANGE_M, derived_ranges_m
 from visada.coverage.scenario import Scenario
 from visada.errors import InputError, some, suggest
 from visada.io.antennas.library import AntennaLibrary, sector_uses, warn_of_frequencies
@@ -15,7 +17,7 @@ from visada.io.project.buildings import read_building_statistics
 from visada.io.project.calibration import calibrated
 from visada.io.project.climate import read_climates
 from visada.io.project.document import Document
-from visada.io.project.environment import at_frequency, read_environment
+from visada.io.project.environment import Surroundings, at_frequency, read_environment
 from visada.io.project.radios import RadioLibrary
 from visada.io.project.regulations import read_limits
 from visada.io.project.schema import SharedKeys
@@ -113,17 +115,22 @@ def read_project(
     by_band = table.by_band
     if keys.scans:
         by_band = with_scans(document.file("scans", keys.scans), by_band, table.names, run)
-    by_band = {
-        band: _with_ranges(in_band, document, band, run) for band, in_band in by_band.items()
-    }
-    sectors = [sector for in_band in by_band.values() for sector in in_band]
-    lon_lats = [(sector.position.lon, sector.position.lat) for sector in sectors]
-    reach = Reach([*lon_lats, *also_at], max(sector.range_m for sector in sectors) + beyond_m)
-    environment, buildings = read_environment(document, bands[0].centre_ghz, reach, run)
-    if len(by_band) > 1:
-        environment = _for_several_bands(environment, document, sectors, run)
-        all_masts = tuple(sector.position for sector in sectors)
-        environment = dataclasses.replace(environment, all_masts=all_masts)
+    stated = {band: _with_ranges(in_band, document, band) for band, in_band in by_band.items()}
+    lon_lats = [(each.position.lon, each.position.lat) for each in chain(*stated.values())]
+
+    def surroundings(by_band: Mapping[Band, Sequence[Sector]]) -> Surroundings:
+        sectors = list(chain(*by_band.values()))
+        reach = Reach([*lon_lats, *also_at], max(sector.range_m for sector in sectors) + beyond_m)
+        environment, buildings = read_environment(document, bands[0].centre_ghz, reach, run)
+        if len(by_band) > 1:
+            environment = _for_several_bands(environment, document, sectors, run)
+            all_masts = tuple(sector.position for sector in sectors)
+            environment = dataclasses.replace(environment, all_masts=all_masts)
+        return Surroundings(environment, buildings)
+
+    by_band = {band: _filled(each, repeat(USUAL_RANGE_M)) for band, each in stated.items()}
+    environment, buildings = surroundings(by_band)
+    sectors = list(chain(*by_band.values()))
     building_statistics = read_building_statistics(document, run)
     climates = read_climates(document, (sector.position for sector in sectors), run)
 
@@ -159,6 +166,10 @@ def read_project(
         warn_of_frequencies(uses, run)
         return scenario
 
+    if any(sector.range_m == math.inf for sector in chain(*stated.values())):
+        by_band = {band: _derived(each, scenario_of(band), run) for band, each in stated.items()}
+        if environment.terrain.is_partial or environment.land_cover:  # which may be downloads
+            environment, buildings = surroundings(by_band)
     scenarios = tuple(map(scenario_of, by_band))
     document.inputs += [file for library in libraries.values() for file in library.files]
     return Project(
@@ -192,20 +203,34 @@ def read_sector_table(
     return table, libraries
 
 
-def _with_ranges(
-    sectors: Sequence[Sector], document: Document, band: Band, run: Run
-) -> list[Sector]:
-    """Return the sectors, giving each that has no range its band's, or else the area's."""
+def _with_ranges(sectors: Sequence[Sector], document: Document, band: Band) -> list[Sector]:
+    """Return the sectors, giving each that has no range any that its band or the area states."""
     keys = document.keys
-    band_km = keys.band[band.table_number - 1].range_km
-    is_stated = band_km or "range_km" in keys.area.model_fields_set
-    if not is_stated and any(sector.range_m == math.inf for sector in sectors):
-        run.assume("area.range_km", keys.area.range_km, "typical")
-    usual_m = 1000.0 * (band_km or keys.area.range_km)
+    range_km = keys.band[band.table_number - 1].range_km or keys.area.range_km or math.inf
+    return _filled(sectors, repeat(1000.0 * range_km))
+
+
+def _filled(sectors: Sequence[Sector], ranges_m: Iterator[float]) -> list[Sector]:
+    """Give the next of some ranges to each sector that has none."""
     return [
-        dataclasses.replace(sector, range_m=usual_m) if sector.range_m == math.inf else sector
-        for sector in sectors
+        dataclasses.replace(each, range_m=next(ranges_m)) if each.range_m == math.inf else each
+        for each in sectors
     ]
+
+
+def _derived(sectors: Sequence[Sector], scenario: Scenario, run: Run) -> Sequence[Sector]:
+    """Return the sectors, with a derived range for each that has none."""
+    if not (lacking := [sector for sector in sectors if sector.range_m == math.inf]):
+        return sectors
+    layout.check_sites(
+        scenario,
+        [NamedPosition(each.site, each.position, each.source_ref) for each in sectors],
+        run,
+    )
+    ranges_m, cause = derived_ranges_m(scenario, lacking)
+    shortest = f"; {min(ranges_m) / 1000:g} km for some sectors" * (min(ranges_m) < max(ranges_m))
+    run.assume("area.range_km", max(ranges_m) / 1000, f"set by {cause}{shortest}")
+    return _filled(sectors, iter(ranges_m))
 
 
 def _for_several_bands(

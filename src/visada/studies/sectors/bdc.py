@@ -13,12 +13,12 @@ from visada.errors import InputError
 from visada.io.export.report import Line
 from visada.io.export.tables import write_csv
 from visada.io.project.document import Document
-from visada.io.text import fold
 from visada.radio.equipment import Service, Tier
 from visada.running import Run
 from visada.studies.sectors.addresses import ServedTable
 from visada.words import counted
 
+_ID_HEADER = re.compile(r"\s*location[\W_]*id\s*", re.IGNORECASE)
 _LOCATION_ID = re.compile(r"([1-8]\d{9})(?:\.0)?")  # preliminary ones start with 9
 _LOWEST_TRUE_SPEEDS = (25, 3)
 _FIXED_SPEEDS = (10, 1)
@@ -55,7 +55,7 @@ def write_locations(
     keys = document.keys.bdc
     if not keys:
         return []
-    cells = next((cells for name, cells in table.inputs if fold(name) == fold("location_id")), None)
+    cells = next((cells for name, cells in table.inputs if _ID_HEADER.fullmatch(name)), None)
     if cells is None:
         run.warn("There is no bdc.csv, since the table of subscribers has no column location_id.")
         return []
