@@ -21,6 +21,7 @@ def contents(folder):
 
 def test_every_map_is_a_described_cog_with_a_style(tmp_path):
     keys = {"subscriber": {"power_dbm": 10}, "land_cover": {"default": "open"}}
+    keys |= {"buildings": {"preset": "urban"}, "tier": [{"name": "Home", "down_mbit_s": 1}]}
     result = cover(tmp_path, climate={"rain_mm_h": 30}, **keys)
     assert {path.stem for path in result.folder.glob("*.tif")} == set(MAPS) - {"band"}
     for name in set(MAPS) - {"band"}:

@@ -218,10 +218,10 @@ def _filled(sectors: Sequence[Sector], ranges_m: Iterator[float]) -> list[Sector
     ]
 
 
-def _derived(sectors: Sequence[Sector], scenario: Scenario, run: Run) -> Sequence[Sector]:
+def _derived(sectors: Sequence[Sector], scenario: Scenario, run: Run) -> list[Sector]:
     """Return the sectors, with a derived range for each that has none."""
     if not (lacking := [sector for sector in sectors if sector.range_m == math.inf]):
-        return sectors
+        return list(sectors)
     layout.check_sites(
         scenario,
         [NamedPosition(each.site, each.position, each.source_ref) for each in sectors],

@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,8 @@ def require_filing_keys(document: Document, scenario: Scenario) -> None:
             "needs a bdc_technology in each band: 70 for unlicensed spectrum, 71 for licensed, or "
             "72 for licensed by rule.",
         )
-    if not all(sold.down_mbit_s and sold.up_mbit_s for sold in (scenario.service, *scenario.tiers)):
+    offered: list[Service | Tier] = [scenario.service, *scenario.tiers]
+    if not all(sold.down_mbit_s and sold.up_mbit_s for sold in offered):
         raise document.problem(
             "bdc",
             "needs the advertised speeds. Give down_mbit_s and up_mbit_s under [service], or in "
@@ -75,7 +76,7 @@ def write_locations(
     for name in sorted({"low_latency", "business_residential_code"} - keys.model_fields_set):
         run.assume(f"bdc.{name}", getattr(keys, name), "typical")
     count = len(offers)
-    columns = {
+    columns: dict[str, list[Any]] = {
         "provider_id": [keys.provider_id] * count,
         "brand_name": [keys.brand_name] * count,
         "location_id": list(offers),
