@@ -6,7 +6,7 @@ import pytest
 import visada
 
 from pencil_network import network, serve
-from support import Map, landscape, moved
+from support import Map, landscape, moved, write_rows
 
 BEHIND_THE_RIDGE = moved(90, 800)
 """The ridge hides it from the near mast. The far mast sees it, from 1.2 km."""
@@ -80,3 +80,22 @@ def test_with_no_range_the_terrain_bounds_it(tmp_path, edge_m):
     range_km, source = assumed_range(tmp_path, {}, terrain={"dem": dem})
     assert edge_m - 400 <= 1000 * range_km <= edge_m
     assert source == "set by the edge of the terrain"
+
+
+def test_coverage_and_service_are_shares_of_the_same_demand(tmp_path):
+    write_rows(tmp_path / "homes.csv", [moved(0, 500), moved(0, 9000)])
+    project = network(tmp_path, area={"demand": "homes.csv"})
+    summary = visada.draw_coverage(project, report=False).summary
+    assert summary["served_demand_percent"] == summary["service"]["demand_percent"] == 50
+
+
+def test_a_band_whose_range_lacks_terrain_is_not_assessed_and_never_out_of_range(tmp_path):
+    dem = landscape(tmp_path / "dem.tif", lambda east, north: 100 + 0 * east)
+    bands = [
+        {"name": "5 GHz", "preset": "802.11-5ghz", "range_km": 10},
+        {"name": "60 GHz", "preset": "802.11-60ghz", "range_km": 0.3},
+    ]
+    sectors = [{"band": "60 GHz", "channel": 2}, {"band": "5 GHz", "channel": 100}]
+    tables = {"terrain": {"dem": dem}, "band": bands, "subscriber": {"power_dbm": 20}}
+    (row,) = serve(tmp_path, sectors, [moved(0, 900)], **tables)
+    assert (row["qualifies"], row["reason"]) == ("survey", "uplink not assessed")

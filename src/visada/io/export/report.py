@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
@@ -50,6 +51,16 @@ class Picture(NamedTuple):
     @property
     def data_url(self) -> str:
         return "data:image/jpeg;base64," + base64.b64encode(self.jpeg).decode()
+
+
+class PageLink(str):
+    """A table's cell that is the relative path of another page, and links to it."""
+
+    __slots__ = ()
+
+    @property
+    def href(self) -> str:
+        return quote(self)
 
 
 class ReportTable(NamedTuple):

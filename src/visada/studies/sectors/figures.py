@@ -144,6 +144,7 @@ def summarise(
     km2 = tally.clear.km2.sum(axis=0)
     served_km2 = km2[_SERVED].sum()
     demand = tally.demand.sum()
+    all_demand = whole_demand(scenario.area, totals.demand)
     limits = _limits(totals, tally, km2)
 
     sectors = [_sector(scenario, drawn, row) for row in range(len(scenario.sectors))]
@@ -157,7 +158,7 @@ def summarise(
         service = service_share(
             scenario.service,
             tally.service,
-            demand=whole_demand(scenario.area, totals.demand),
+            demand=all_demand,
             demand_in_range=totals.demand_in_range,
             limited_by_range=limits.limited_by_range,
             cut_off_demand=tally.cut_off_demand,
@@ -170,7 +171,7 @@ def summarise(
         served_km2=served_km2,
         served_sea_km2=tally.sea_km2,
         expected_served_km2=tally.expected_km2.sum(),
-        served_demand_percent=ratio(100 * tally.served_demand.sum(), totals.demand),
+        served_demand_percent=ratio(100 * tally.served_demand.sum(), all_demand),
         mean_mbit_s=ratio(tally.clear.demand_mbit_s.sum(), demand),
         mean_link_mbit_s=ratio(tally.clear.demand_mbit_s.sum(), tally.clear.carried_demand.sum()),
         mean_bits_per_hz=ratio(tally.bits.sum(), demand),
@@ -264,7 +265,9 @@ def _uplink(scenario: Scenario, totals: AreaTotals, tally: UplinkTally) -> Uplin
         served_km2=km2[_SERVED].sum(),
         served_in_rain_km2=tally.rain.km2[:, _SERVED].sum() if tally.rain else None,
         both_ways_km2=tally.both_ways_km2.sum(),
-        both_ways_demand_percent=ratio(100 * tally.both_ways_demand.sum(), totals.demand),
+        both_ways_demand_percent=ratio(
+            100 * tally.both_ways_demand.sum(), whole_demand(scenario.area, totals.demand)
+        ),
         equal_airtime_mbit_s=sum(capacity.equal_airtime_mbit_s for capacity in capacities),
         modulations=_modulation_areas(scenario, km2),
     )

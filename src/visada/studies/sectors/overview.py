@@ -108,6 +108,13 @@ def _served_area(coverage: Coverage, models: Models) -> Iterator[Line]:
     )
     served = km2(coverage.served_km2)
     yield Line("Served", f"of {km2(coverage.area_km2)}: {by_modulation}", served)
+    if service := coverage.service:
+        yield Line(
+            "",
+            f"That is {percent(coverage.served_demand_percent)} of the "
+            f"{'demand' if models.demand else 'area'}, at any rate and in clear air; "
+            f"{percent(service.demand_percent)} also gets the service.",
+        )
     if coverage.limits.limited_by_range:
         yield Line("", "The signal goes on beyond range_km, where the maps end.")
     sea_km2 = coverage.served_sea_km2

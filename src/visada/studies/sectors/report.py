@@ -12,7 +12,7 @@ from visada.io.export.charts import waterfall
 from visada.io.export.features import VectorLayer
 from visada.io.export.gis import GisOutputs
 from visada.io.export.legends import modulation_legend
-from visada.io.export.report import Picture, ReportTable, Section
+from visada.io.export.report import PageLink, Picture, ReportTable, Section
 from visada.records import MERGED
 from visada.studies.builder import OFF_THE_AIR, plan_section
 from visada.studies.search import SearchSummary
@@ -282,7 +282,7 @@ def _bands(bands: Sequence[BandResult], sectors: Sequence[SectorResult]) -> Sect
             in_band = [each.coverage for each in sectors if each.planned.band == band.name]
             best_km2 = sum(coverage.served_km2 for coverage in in_band if coverage)
             cells[">Is the best on"] = km2(best_km2)
-        rows.append(cells | {"Its own report": f"{band.folder}/report.html"})
+        rows.append(cells | {"Its own report": PageLink(f"{band.folder}/report.html")})
     table = ReportTable(list(rows[0]), [list(row.values()) for row in rows])
     return Section(title="Bands", grids=[table])
 
