@@ -99,3 +99,17 @@ def test_a_band_whose_range_lacks_terrain_is_not_assessed_and_never_out_of_range
     tables = {"terrain": {"dem": dem}, "band": bands, "subscriber": {"power_dbm": 20}}
     (row,) = serve(tmp_path, sectors, [moved(0, 900)], **tables)
     assert (row["qualifies"], row["reason"]) == ("survey", "uplink not assessed")
+
+
+def test_a_candidate_near_the_terrains_edge_gets_a_range_of_its_own(tmp_path):
+    dem = landscape(tmp_path / "dem.tif", lambda east, north: 100 + 0 * east, cell=3 / 3600)
+    write_rows(tmp_path / "plots.csv", [moved(90, 9000) | {"site": "East"}])
+    write_rows(tmp_path / "homes.csv", [moved(0, 500), moved(90, 10_500)])
+    tables = {
+        "terrain": {"dem": dem},  # it ends 11.6 km east of the first site
+        "area": {"range_km": None, "demand": "homes.csv"},
+        "sites": {"candidates": "plots.csv"},
+    }
+    project = network(tmp_path, [{"power_dbm": 5}], **tables)
+    chosen = visada.sites(project, count=1, report=False)
+    assert "East" in set(chosen.table("sectors")["site"])

@@ -51,6 +51,7 @@ class Project:
     buildings: Features | None
     """The footprints, as their file has them."""
     customers: "CustomerTable | None" = None
+    rows_without_range: frozenset[int] = frozenset()
 
     @property
     def scenario(self) -> Scenario:
@@ -76,6 +77,10 @@ class Project:
     def sector_names(self) -> list[str]:
         """The names of all the sectors, active or not."""
         return self.table.names
+
+    def lacks_range(self, sector: Sector) -> bool:
+        """Return whether a sector's range was derived, since nothing states it."""
+        return sector.table_row in self.rows_without_range
 
     def row_of(self, sector: Sector) -> Row:
         return self.sheet.table.rows[sector.table_row]
@@ -166,7 +171,8 @@ def read_project(
         warn_of_frequencies(uses, run)
         return scenario
 
-    if any(sector.range_m == math.inf for sector in chain(*stated.values())):
+    unstated = {each.table_row for each in chain(*stated.values()) if each.range_m == math.inf}
+    if unstated:
         by_band = {band: _derived(each, scenario_of(band), run) for band, each in stated.items()}
         if environment.terrain.is_partial or environment.land_cover:  # which may be downloads
             environment, buildings = surroundings(by_band)
@@ -177,6 +183,7 @@ def read_project(
         document=document,
         table=table,
         buildings=buildings,
+        rows_without_range=frozenset(unstated),
     )
 
 

@@ -11,6 +11,7 @@ import shapely
 
 from visada.coverage.deployment import Deployment
 from visada.coverage.points import ground_and_roof_m
+from visada.coverage.ranges import USUAL_RANGE_M, derived_ranges_m
 from visada.errors import InputError
 from visada.io.in_memory import Input
 from visada.io.project.sectors import Project
@@ -224,10 +225,33 @@ def _new_sites(
     if find:
         taken = {*existing, *(candidate.site for candidate in candidates)}
         widest = max(project.scenarios, key=lambda scenario: scenario.area.range_m)
+        if project.lacks_range(widest.sectors[0]):  # a long one would rule out most of the terrain
+            area = dataclasses.replace(widest.area, range_m=min(widest.area.range_m, USUAL_RANGE_M))
+            widest = dataclasses.replace(widest, area=area)
         for found in find_candidates(Deployment(widest, run), height_m):
             candidates.append(dataclasses.replace(found, site=free_name(found.site, taken)))
-    return [
+    new = [
         dataclasses.replace(each, is_new=True, sectors=copied).at(each.position)
+        for each in candidates
+    ]
+    return _with_own_ranges(new, project)
+
+
+def _with_own_ranges(candidates: list[Candidate], project: Project) -> list[Candidate]:
+    """Shorten each copied range that was derived to what the new site's own terrain allows."""
+    ranges_m: dict[tuple[AntennaPosition, int], float] = {}
+    for scenario in project.scenarios:
+        rows = {each.table_row for each in scenario.sectors if project.lacks_range(each)}
+        if copies := [each for new in candidates for each in new.sectors if each.table_row in rows]:
+            keys = [(each.position, each.table_row) for each in copies]
+            ranges_m.update(zip(keys, derived_ranges_m(scenario, copies)[0], strict=True))
+
+    def shortened(sector: Sector) -> Sector:
+        own_m = ranges_m.get((sector.position, sector.table_row), math.inf)
+        return dataclasses.replace(sector, range_m=min(sector.range_m, own_m))
+
+    return [
+        dataclasses.replace(each, sectors=tuple(map(shortened, each.sectors)))
         for each in candidates
     ]
 
