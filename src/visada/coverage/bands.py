@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from visada.coverage.area import ServiceArea
 from visada.coverage.downlink import ActivePlan
-from visada.coverage.map_specs import MapSpec, Served
+from visada.coverage.map_specs import MapSpec, Scale, Served
 from visada.coverage.maps import Pixels, Tally, paint_block, serve_block, served_beyond_range
 from visada.coverage.quality import Quality, RainQuality
 from visada.coverage.scenario import Scenario
@@ -110,6 +110,7 @@ def draw_best_block(
     cells_by_band = []
     by_band = []
     tiers = []
+    draws_tier = any(spec.scale is Scale.TIER for spec in specs)
     whole = area.block(window)
     beyond = BeyondRange.none(window.size)
     for band in bands:
@@ -117,12 +118,14 @@ def draw_best_block(
         has_server, served = serve_block(band.area, band.tracer, band.active, block, with_rain=True)
         cells_by_band.append(block.cells[has_server])
         by_band.append(_renumbered(joint, served))
-        tiers.append(served.tier)
+        if draws_tier:
+            tiers.append(served.tier)
         found = served_beyond_range(band.area, band.tracer, block, has_server, served)
         for flags, in_band in zip(beyond, found, strict=True):
             flags[block.cells] |= in_band
         untraced = np.setdiff1d(whole.cells, block.cells, assume_unique=True)
-        beyond.suffices[untraced] |= _within_budget(band.area, window, untraced)
+        if untraced.size:
+            beyond.suffices[untraced] |= _within_budget(band.area, window, untraced)
 
     cells = np.concatenate(cells_by_band)
     quality = _joined([each.quality for each in by_band])
@@ -130,7 +133,8 @@ def draw_best_block(
     winners = best_of_each(cells, band_ranking_keys(steps, quality))
     best = BestServer._make(map(np.concatenate, zip(*(each.best for each in by_band), strict=True)))
     served = Served(joint, best.take(winners), _taken(quality, winners), _taken(steps, winners))
-    served = served._replace(joint_tier=np.concatenate(tiers)[winners])
+    if draws_tier:
+        served = served._replace(joint_tier=np.concatenate(tiers)[winners])
     has_server = np.searchsorted(whole.cells, cells[winners])
     beyond = BeyondRange._make(flags[whole.cells] for flags in beyond)
     return paint_block(whole, has_server, served, specs, beyond)

@@ -24,7 +24,7 @@ from visada.running import Run
 from visada.terrain.blockage import BuildingZones
 from visada.terrain.cover_heights import lowering_m
 from visada.terrain.elevation import ElevationModel, HeightWindow
-from visada.terrain.grid import AntennaPosition, NamedPosition, Origin, Window, origin_within
+from visada.terrain.grid import AntennaPosition, Origin, Window, origin_within
 from visada.terrain.study_area import StudyArea
 
 _MIN_RECEIVER_M = 30.0  # an address may have a taller mast than the CPE that the maps assume
@@ -180,7 +180,7 @@ class Deployment(StudyArea):
         self, scenario: Scenario, run: Run, coarseness: int = 1, shared_window: Window | None = None
     ) -> None:
         sectors = scenario.sectors
-        sites = [NamedPosition(each.site, each.position, each.source_ref) for each in sectors]
+        sites = [each.named_position for each in sectors]
         super().__init__(
             scenario, sites, run, coarseness, scenario.area.range_m, scenario.building_statistics
         )

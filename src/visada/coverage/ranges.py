@@ -11,7 +11,7 @@ from visada.radio.path_loss import Medium, free_space_reach_m
 from visada.radio.sectors import Sector
 from visada.terrain import layout
 from visada.terrain.elevation import ElevationModel
-from visada.terrain.grid import Grid, NamedPosition, Window
+from visada.terrain.grid import Grid, Window
 
 USUAL_RANGE_M = 5000.0
 _MAX_RANGE_M = 20_000.0
@@ -29,7 +29,7 @@ def derived_ranges_m(scenario: Scenario, sectors: Sequence[Sector]) -> tuple[lis
     It is the least of the free-space reach of the most robust modulation, the distance to missing
     terrain, and a bound on the map's size.
     """
-    sites = [NamedPosition(each.site, each.position, each.source_ref) for each in sectors]
+    sites = [each.named_position for each in sectors]
     lon, lat = layout.centre_of(sites)
     grid = layout.choose_grid(scenario, lon, lat)
     largest_m = np.clip(_MAX_RANGE_CELLS * grid.cell_m, USUAL_RANGE_M, _MAX_RANGE_M)

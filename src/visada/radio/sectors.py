@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from visada.radio.antennas import Antenna, Pointing, beam_deg
 from visada.radio.bands import DUAL
 from visada.radio.radios import NO_RADIO, Radio
-from visada.terrain.grid import AntennaPosition
+from visada.terrain.grid import AntennaPosition, NamedPosition
 
 
 class Carrier(NamedTuple):
@@ -109,6 +109,11 @@ class Sector:
     """For a repeater, the sector that feeds it."""
     source_ref: str = ""
     """The file and line that it came from, for messages."""
+
+    @property
+    def named_position(self) -> NamedPosition:
+        """Its position, under its site's name."""
+        return NamedPosition(self.site, self.position, self.source_ref)
 
     @property
     def eirp_dbm(self) -> float:

@@ -112,6 +112,10 @@ class Window(NamedTuple):
             max(self.right, other.right),
         )
 
+    def coarsened(self, step: int) -> "Window":
+        """Return a window that covers this one, on a grid whose cells are `step` times as wide."""
+        return Window(*(edge // step for edge in self)).grown(1)
+
     def grown(self, cells: int) -> "Window":
         return Window(self.top - cells, self.left - cells, self.bottom + cells, self.right + cells)
 

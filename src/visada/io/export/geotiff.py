@@ -217,7 +217,7 @@ def write_background(folder: Path, study_area: StudyArea) -> None:
     grid = dataclasses.replace(study_area.grid, cell=study_area.grid.cell * step)
     window = study_area.window
     if step > 1:
-        window = Window(*(edge // step for edge in window)).grown(1)
+        window = window.coarsened(step)
     elevation_model = study_area.elevation_model
     water = study_area.water
     cells_a_side = step

@@ -21,7 +21,7 @@ from visada.io.export.legends import OPACITY, Legend
 from visada.io.export.report import WEB_MAP, template
 from visada.radio.equipment import speed_text
 from visada.terrain.elevation import ElevationModel
-from visada.terrain.grid import WGS84, Window, transformer, wrapped_deg
+from visada.terrain.grid import WGS84, transformer, wrapped_deg
 from visada.version import __version__
 
 _NO_VALUE = -(2**31)
@@ -123,7 +123,7 @@ def _packed_ground(deployment: Deployment) -> dict[str, Any]:
     grid, window, model = deployment.grid, deployment.window, deployment.elevation_model
     if (step := math.ceil(math.sqrt(window.size / _MAX_GROUND_PIXELS))) > 1:
         grid = dataclasses.replace(grid, cell=grid.cell * step)
-        window = Window(*(edge // step for edge in window)).grown(1)
+        window = window.coarsened(step)
         model = ElevationModel(deployment.scenario.terrain, grid, centre_lon(deployment))
     heights = model.read(window)
     west, north = grid.xy(window.top - 0.5, window.left - 0.5)

@@ -34,7 +34,6 @@ from visada.radio.sectors import Sector
 from visada.running import Run
 from visada.terrain import layout
 from visada.terrain.environment import Environment
-from visada.terrain.grid import NamedPosition
 
 if TYPE_CHECKING:
     from visada.io.tables.customers import CustomerTable
@@ -229,11 +228,7 @@ def _derived(sectors: Sequence[Sector], scenario: Scenario, run: Run) -> list[Se
     """Return the sectors, with a derived range for each that has none."""
     if not (lacking := [sector for sector in sectors if sector.range_m == math.inf]):
         return list(sectors)
-    layout.check_sites(
-        scenario,
-        [NamedPosition(each.site, each.position, each.source_ref) for each in sectors],
-        run,
-    )
+    layout.check_sites(scenario, [each.named_position for each in sectors], run)
     ranges_m, cause = derived_ranges_m(scenario, lacking)
     shortest = f"; {min(ranges_m) / 1000:g} km for some sectors" * (min(ranges_m) < max(ranges_m))
     run.assume("area.range_km", max(ranges_m) / 1000, f"set by {cause}{shortest}")
@@ -248,7 +243,7 @@ def _for_several_bands(
         raise document.problem(
             "propagation.gas_db_per_km", "cannot hold for several bands. Remove it, or write 0."
         )
-    sites = [NamedPosition(each.site, each.position, each.source_ref) for each in sectors]
+    sites = [each.named_position for each in sectors]
     layout.check_sites(environment, sites, run)
     grid = layout.choose_grid(environment, *layout.centre_of(sites))
     area = dataclasses.replace(environment.area, crs=grid.crs, resolution_m=grid.cell_m)

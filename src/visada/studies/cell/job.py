@@ -21,7 +21,6 @@ from visada.running import Run
 from visada.studies.cell.figures import CellResult, describe_cell, radius_column
 from visada.studies.cell.model import CLEAR, REFERENCE_AVAILABILITY
 from visada.studies.project_file import CellKeys
-from visada.terrain.grid import NamedPosition
 from visada.terrain.study_area import StudyArea
 
 _CAPACITY_HEADERS = {
@@ -61,7 +60,7 @@ def read_height_m(scenario: Scenario, sector: Sector) -> float:
     """Return an antenna's height above the ground. The terrain is read only if that needs it."""
     if sector.position.datum == "ground":
         return sector.position.height_m
-    site = NamedPosition(sector.site, sector.position, sector.source_ref)
+    site = sector.named_position
     study_area = StudyArea(scenario, [site], Run())
     origin = sector_terminal(study_area, sector, scenario.band.centre_ghz).origin
     return origin.amsl_m - origin.ground_amsl_m

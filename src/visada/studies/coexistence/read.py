@@ -30,7 +30,6 @@ from visada.studies.coexistence.receivers import ANY_FREQUENCY
 from visada.studies.links.hop import Sender, lay_hop
 from visada.studies.links.options import END_NAMES, ENDS
 from visada.studies.project_file import LinkDesignKeys
-from visada.terrain.grid import NamedPosition
 from visada.terrain.layout import check_sites
 from visada.terrain.shapes import Shapes
 from visada.terrain.study_area import StudyArea
@@ -95,7 +94,7 @@ def _sector_receivers(
     )
     band_of = {sector: band for band, in_band in by_band.items() for sector in in_band}
     sectors = sorted(band_of, key=lambda sector: sector.table_row)
-    sites = [NamedPosition(sector.site, sector.position, sector.source_ref) for sector in sectors]
+    sites = [sector.named_position for sector in sectors]
     check_sites(study_area.environment, sites, run)
     uses = []
     for sector in sectors:

@@ -41,7 +41,6 @@ from visada.studies.links.results import InterfererRow, LinkAssignment, NetworkR
 from visada.studies.links.search import plan_links
 from visada.studies.links.verdict import VERDICTS, angle_rules, broken_rules
 from visada.studies.search import SearchRequest
-from visada.terrain.grid import NamedPosition
 from visada.terrain.study_area import StudyArea
 
 _CHANNELS_WORK_PER_LINK = 4e7
@@ -155,7 +154,7 @@ def _lay_project(
     """Lay links on the project's terrain, among its sectors."""
     sectors = [sector for scenario in nearby for sector in scenario.sectors]
     sites = [site for link in plan for site in link.sites]
-    sites += [NamedPosition(sector.site, sector.position, sector.source_ref) for sector in sectors]
+    sites += [sector.named_position for sector in sectors]
     study_area = StudyArea(project.environment, sites, run)
     silent = [sector.name for sector in sectors if not sector.carriers.in_service]
     if silent:
